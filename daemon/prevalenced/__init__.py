@@ -1,0 +1,1 @@
+"""Unbiased prevalence from repeated screening tests."""

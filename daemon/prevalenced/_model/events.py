@@ -1,0 +1,104 @@
+"""Decoded events, a column at a time, and what decoding set aside."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+# `reported_at` of an event that has none. It sorts before every real time.
+NOT_REPORTED = -(2**63)
+
+
+# Stores hold the numbers of these three enumerations: add to them, and never change one.
+class Kind(IntEnum):
+    TEST = 0
+    JOIN = 1
+    LEAVE = 2
+    CLEAR = 3
+    RETRACT_TEST = 4
+    RETRACT_JOIN = 5
+    RETRACT_LEAVE = 6
+    RETRACT_CLEAR = 7
+    # A test with no specimen id that replaces the person's other tests on its date.
+    CORRECTION = 8
+    # A source database deleted the row `row_key`. Population and person are "", and the day is 0.
+    DELETE_ROW = 9
+
+
+class Result(IntEnum):
+    """In the order in which ties between versions are settled."""
+
+    NONE = 0
+    INVALID = 1
+    NEGATIVE = 2
+    POSITIVE = 3
+
+
+class Reason(IntEnum):
+    SCHEDULED = 0
+    SYMPTOMATIC = 1
+    CONTACT = 2
+    VOLUNTARY = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Events:
+    """Columns of equal length, in order of arrival. Absent text is "", and a column of only that may be None.
+
+    The ids are still in the clear, so none of this is ever logged or stored.
+    """
+
+    position: NDArray[np.int64]  # a line of the file, or an index into the batch of Kafka records
+    population: Sequence[str] = field(repr=False)
+    person: Sequence[str] = field(repr=False)
+    day: NDArray[np.int32]
+    kind: NDArray[np.int8]
+    result: NDArray[np.int8]
+    reason: NDArray[np.int8]
+    reported_at: NDArray[np.int64]  # microseconds since 1970, UTC
+    specimen: Sequence[str] | None = field(default=None, repr=False)
+    cluster: Sequence[str] | None = field(default=None, repr=False)
+    # A source table and primary key. Only the newest event of a row stands, whoever and whatever it names.
+    row_key: Sequence[str] | None = field(default=None, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.day)
+
+
+class Rejection(NamedTuple):
+    """Why the input at `position` cannot be used."""
+
+    position: int
+    reason: str  # a short code from a fixed list, fit for a metric label
+    message: str  # the cause and the setting that mends it; never an id
+
+
+class Notice(NamedTuple):
+    """Something odd about input that was used all the same."""
+
+    kind: str  # a short code from a fixed list
+    message: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decoded:
+    """What became of one batch of input. One record may give several events, and a rejection beside them."""
+
+    events: Events
+    rejections: Sequence[Rejection] = ()
+    ignored: int = 0  # sound input with nothing to count, such as another assay's result
+    notices: Sequence[Notice] = ()
+
+
+class Record(NamedTuple):
+    """A Kafka record, as it came."""
+
+    partition: int
+    offset: int
+    timestamp: int  # milliseconds since 1970, or -1
+    key: bytes | None
+    value: bytes | None
+    headers: Sequence[tuple[str, bytes | None]]

@@ -1,0 +1,54 @@
+"""How the daemon is doing. The main loop writes this, and the HTTP threads read it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+Outcome: TypeAlias = Literal["accepted", "duplicate", "rejected", "ignored"]
+ErrorKind: TypeAlias = Literal[
+    "broker", "publish", "dead_letter", "registry", "estimate", "store", "checkpoint"
+]
+
+# Why publishing has stopped until an operator acts.
+Halt: TypeAlias = Literal["input_gap", "partitions_changed"]
+
+
+@dataclass(kw_only=True)
+class Health:
+    """The writer replaces a field whole and never changes one in place, so readers need no lock.
+
+    Times are seconds since 1970, and None is unknown.
+    """
+
+    # Why the daemon is not ready, in words for an operator; None when it is.
+    not_ready: str | None = "starting"
+    # False once the main loop has stopped making progress.
+    alive: bool = True
+    broker_up: bool = False
+    halted: Halt | None = None
+    lag_records: int | None = None
+    # Totals over the life of the store, so they survive a restart.
+    events: Mapping[Outcome, int] = field(default_factory=dict)
+    rejections: Mapping[str, int] = field(default_factory=dict)
+    estimates_published: int = 0
+    input_gaps: int = 0
+    # Totals since this process started.
+    errors: Mapping[ErrorKind, int] = field(default_factory=dict)
+    notices: Mapping[str, int] = field(default_factory=dict)
+    refreshes: int = 0
+    refresh_seconds: float = 0.0
+    last_event_at: float | None = None
+    last_caught_up_at: float | None = None
+    last_published_at: float | None = None
+    # From storing the oldest event behind the last revision to making that revision.
+    revision_latency_seconds: float | None = None
+    outbox_records: int = 0
+    outbox_oldest_at: float | None = None
+    dead_letters_waiting: int = 0
+    store_bytes: int | None = None
+    # The populations that this daemon answers for, each with a number that rises when its estimates change.
+    populations: Mapping[str, int] = field(default_factory=dict)
+    # Those whose estimates have stopped, and why.
+    failing: Mapping[str, Literal["estimate_error", "split_across_partitions"]] = field(default_factory=dict)
+    # When each population last received a new result, for a day that had already ended.
+    late_result_at: Mapping[str, float] = field(default_factory=dict)

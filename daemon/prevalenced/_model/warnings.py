@@ -1,0 +1,28 @@
+"""What each code in an estimate's `warnings` means, and what to do about it."""
+
+WARNINGS: dict[str, str] = {
+    "no_roster": "No join events have been seen, so people count only from their first test and the first "
+    "testing cycle reads low. Send joins, or give a roster.",
+    "mostly_first_tests": "Most recent tests are of people never tested before, so there is little history to "
+    "correct with. Expect this in the first cycle; if it lasts, this is not repeated screening.",
+    "people_overdue": "Many people are overdue for a test. If they have gone, they look like undetected "
+    "infections and the estimate reads high. Send leave events, or lower policy.inactive_days to "
+    "suggested_inactive_days.",
+    "lapsing_too_soon": "People who were dropped as inactive keep coming back, so real infections leave the "
+    "count and the estimate reads low. Raise policy.inactive_days to suggested_inactive_days.",
+    "tests_after_leave": "People who have left are still being tested, and those tests are not counted. Send a "
+    "join when someone returns.",
+    "extreme_weights": "A few tests stand for very many people, so one result can swing the estimate. Read the "
+    "interval and the nowcast, not the single value.",
+    "few_tests": "This day has far fewer tests than its weekday usually has. Results may still be arriving, "
+    "and laboratories often report positives first.",
+    "specificity_contradicted": "There are fewer positives than false positives alone would give, so the "
+    "estimate reads low. Raise assay.specificity.",
+    "long_isolation": "Some people have been isolated for over 30 days. Send their clear events, or set "
+    "policy.isolation_days to a number.",
+    "long_gap": "Tests resume here after months without any. If the earlier ones are misdated, set "
+    "input.start_date or retract them.",
+    "nowcast_failed": "The nowcast could not be fitted for this day. HT-E is unaffected.",
+    "input_gap": "Records were lost from the input topic before they were read, and this day may lack some. "
+    "Send the source's events again; repeats do no harm.",
+}

@@ -1,0 +1,150 @@
+"""Read settings from a file, then the environment, then `--set`, and explain what is wrong with them."""
+
+import codecs
+import difflib
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, get_origin
+
+from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
+
+from prevalenced._model.errors import SettingsError
+from prevalenced._settings.root import Settings
+from prevalenced._settings.statistics import PopulationSettings
+
+_PREFIX = "PREVALENCED_"
+# Kubernetes gives every pod such variables for each Service whose name starts with "prevalenced".
+_SERVICE_LINK = re.compile(r"(?!.*__)(\w+_)?(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT(_\d+_\w+)?)")
+_KEY_PART = re.compile(r'"([^"]*)"|([^.]+)')
+_MAX_FILE_BYTES = 4 * 2**20
+
+Tree = dict[str, Any]
+
+
+def load_settings(
+    file: Path | None = None, assignments: Sequence[str] = (), environment: Mapping[str, str] | None = None
+) -> Settings:
+    tree = read_settings_file(file) if file else {}
+    for name, text in sorted((environment or {}).items()):
+        key = name.removeprefix(_PREFIX)
+        if key != name and not _SERVICE_LINK.fullmatch(key):
+            tree = _merge(tree, _nest(_path_of_variable(key, tree), _value_of(text)))
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not _path_of(key):
+            raise SettingsError("--set takes KEY=VALUE, such as --set assay.sensitivity=0.83")
+        tree = _merge(tree, _nest(_path_of(key), _value_of(text)))
+    return _validate(tree)
+
+
+def settings_from(values: Mapping[str, Any]) -> Settings:
+    """Settings from nested tables, dotted keys, or both."""
+    tree: Tree = {}
+    for key, value in values.items():
+        tree = _merge(tree, _nest(_path_of(key) or [key], value))
+    return _validate(tree)
+
+
+def read_settings_file(file: Path) -> Tree:
+    try:
+        with file.open("rb") as stream:
+            data = stream.read(_MAX_FILE_BYTES + 1)
+        if len(data) > _MAX_FILE_BYTES:
+            raise SettingsError(f"{file} is over 4 MiB, too large for settings. Is -c given a data file?")
+        # Notepad writes a byte-order mark, and calls UTF-16 "Unicode".
+        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = data.decode("utf-16" if wide else "utf-8-sig")
+        return tomllib.loads(re.sub(r"\r+\n?", "\n", text))
+    except OSError as error:
+        raise SettingsError(f"Cannot read the settings file {file}: {error.strerror}. Check -c.") from None
+    except UnicodeError:
+        raise SettingsError(f"The settings file {file} is not UTF-8. Save it again as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = 'Text needs straight quotes, as in timezone = "UTC", and a Windows path single ones.'
+        raise SettingsError(f"The settings file {file} is not valid TOML: {error}. {hint}") from None
+
+
+def setting_fields(model: type[BaseModel] = Settings, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+    """Every setting, by its dotted key."""
+    for name, field in model.model_fields.items():
+        kind = field.annotation
+        if get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel):
+            yield from setting_fields(kind, f"{prefix}{name}.")
+        else:
+            yield prefix + name, field
+
+
+def _path_of(key: str) -> list[str]:
+    return [quoted or bare.strip() for quoted, bare in _KEY_PART.findall(key.strip())]
+
+
+def _path_of_variable(key: str, tree: Tree) -> list[str]:
+    path = key.lower().split("__")
+    if path[0] == "populations" and len(path) > 1 and isinstance(named := tree.get("populations", {}), dict):
+        # Names are case-sensitive and variables usually capitals, so prefer the file's spelling.
+        written = key.split("__")[1]
+        fallback = path[1] if written.isupper() else written
+        path[1] = next((name for name in named if name.lower() == path[1]), fallback)
+    return path
+
+
+def _value_of(text: str) -> Any:
+    """Text stays text for the model to convert, unless it is written as a TOML string, list or table."""
+    if text.startswith(('"', "'", "[", "{")):
+        try:
+            return tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            pass
+    return text
+
+
+def _nest(path: Sequence[str], value: Any) -> Tree:
+    return {path[0]: _nest(path[1:], value) if path[1:] else value}
+
+
+def _merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> Tree:
+    merged = dict(base)
+    for key, value in over.items():
+        both_tables = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        merged[key] = _merge(merged[key], value) if both_tables else value
+    return merged
+
+
+def _validate(tree: Tree) -> Settings:
+    general = {key: value for key, value in tree.items() if key != "populations"}
+    populations = tree.get("populations", {})
+    if isinstance(populations, Mapping):
+        inherited = {key: general[key] for key in PopulationSettings.model_fields if key in general}
+        populations = {
+            name: _merge(inherited, own) if isinstance(own, Mapping) else own
+            for name, own in populations.items()
+        }
+    try:
+        # First alone, so that a general fault is not repeated for every population.
+        Settings.model_validate(general)
+        return Settings.model_validate({**general, "populations": populations})
+    except ValidationError as error:
+        raise SettingsError("\n".join(map(_explain, error.errors()))) from None
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    path = [str(part) for part in problem["loc"] if part != "[key]"]
+    if problem["type"] == "model_type":
+        return f"{'.'.join(path)}: is a table of settings, not one value"
+    if problem["type"] != "extra_forbidden":
+        return f"{'.'.join(path)}: {problem['msg'].removeprefix('Value error, ').replace('Input should', 'must')}"
+    value = problem["input"]
+    while isinstance(value, Mapping) and value:
+        name, value = next(iter(value.items()))
+        path.append(str(name))
+    scope = 2 if path[0] == "populations" else 0
+    known = [key for key, _ in setting_fields(PopulationSettings if scope else Settings)]
+    same_leaf = [key for key in known if key.endswith(f".{path[-1]}")]
+    near = same_leaf or difflib.get_close_matches(".".join(path[scope:]), known, n=1)
+    if near:
+        return f"{'.'.join(path)}: no such setting. Did you mean {'.'.join([*path[:scope], near[0]])}?"
+    tables = ", ".join(sorted({key.split(".")[0] for key in known}))
+    return f"{'.'.join(path)}: no such setting. Keys here begin with one of: {tables}."

@@ -1,0 +1,131 @@
+"""The settings that shape one population's estimates."""
+
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from prevalence_estimators.parameters import Assay, Parameters, Policy, Schedule
+from prevalenced._model.days import day_of
+from prevalenced._settings.section import Section
+
+_MAX_DAYS = 3650
+
+
+def _refuse_percentage(value: Any) -> Any:
+    try:
+        number = float(str(value).rstrip("% "))
+    except ValueError:
+        return value
+    if 1 < number <= 100 or str(value).endswith("%"):
+        raise ValueError(f"is a share between 0 and 1, not a percentage: write {number / 100:g}")
+    return value
+
+
+_Share = Annotated[float, BeforeValidator(_refuse_percentage)]
+_Days = Annotated[int, Field(ge=0, le=_MAX_DAYS)]
+
+
+class AssaySettings(Section):
+    sensitivity: _Share = Field(
+        1.0, gt=0, le=1, description="The chance that an infected person tests positive."
+    )
+    specificity: _Share = Field(1.0, gt=0, le=1, description="The chance that a well person tests negative.")
+
+    @model_validator(mode="after")
+    def _better_than_chance(self) -> Self:
+        if self.sensitivity + self.specificity <= 1 + 1e-9:
+            raise ValueError("assay.sensitivity and assay.specificity must sum to more than 1")
+        return self
+
+
+class PolicySettings(Section):
+    result_delay_days: _Days = Field(
+        0, description="Days from collecting a positive to the start of isolation."
+    )
+    isolation_days: int | Literal["until_cleared"] = Field(
+        10, description='Days of isolation, or `"until_cleared"`. A `clear` event ends it early either way.'
+    )
+    exempt_days: _Days = Field(0, description="Days after a positive during which a person is not tested.")
+    inactive_days: _Days = Field(
+        30, description="Days without a test after which a person lapses; 0 is never. About four usual gaps."
+    )
+    overdue_days: _Days = Field(10, description="Days without a test after which a person is overdue.")
+    first_test_per_week: bool = Field(
+        False, description="Count only a person's first scheduled test of each Monday-to-Sunday week."
+    )
+
+    @field_validator("isolation_days", mode="before")
+    @classmethod
+    def _days_or_word(cls, value: Any) -> Any:
+        if value == "until_cleared" or (str(value).isdecimal() and int(value) <= _MAX_DAYS):
+            return value
+        raise ValueError(f'must be a whole number of days up to {_MAX_DAYS}, or "until_cleared"')
+
+
+class EstimateSettings(Section):
+    strata: Literal["pooled", "paper"] = Field(
+        "pooled", description="`pooled`, or `paper` for exactly the paper's estimator, in short studies."
+    )
+    min_tests: int = Field(20, ge=0, description="A day with fewer counted tests is withheld.")
+    bootstrap: int = Field(
+        399, ge=0, le=4999, description="Bootstrap replicates; 0 leaves out HT-E's limits."
+    )
+    confidence: _Share = Field(0.95, gt=0, lt=1, description="The level of every interval.")
+    nowcast: bool = Field(True, description="Whether to compute the nowcast.")
+    settle_days: _Days = Field(7, description="Days for which an estimate is `provisional`.")
+    revise_every_seconds: float = Field(
+        60, ge=0, description="The least time between a population's revisions."
+    )
+
+
+class ScheduleSettings(Section):
+    regimen: Literal["random", "max-gap", "once-per-period", "min-max", "rotation"] | None = Field(
+        None, description="`random`, `max-gap`, `once-per-period`, `min-max` or `rotation`. Turns on HT-K."
+    )
+    probability: _Share | None = Field(None, gt=0, le=1, description="`random`: the daily chance of a test.")
+    period_days: int = Field(7, ge=1, le=366, description="`once-per-period` and `rotation`: the period.")
+    period_start: date | None = Field(
+        None, description="`once-per-period`: a date on which a period begins, if not the first day."
+    )
+    max_gap_days: int = Field(10, ge=1, le=366, description="`max-gap` and `min-max`: the longest gap.")
+    min_gap_days: int = Field(5, ge=0, le=365, description="`min-max`: days after a test with no other.")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.regimen is None and self.model_fields_set:
+            raise ValueError("set schedule.regimen too, or the other schedule settings do nothing")
+        if self.regimen == "random" and self.probability is None:
+            raise ValueError("the random regimen needs schedule.probability")
+        if self.regimen == "min-max" and self.min_gap_days >= self.max_gap_days:
+            raise ValueError("schedule.min_gap_days must be less than schedule.max_gap_days")
+        return self
+
+    def known(self) -> Schedule | None:
+        if self.regimen is None:
+            return None
+        start = None if self.period_start is None else day_of(self.period_start)
+        return Schedule(**self.model_dump(exclude_none=True, exclude={"period_start"}), period_start=start)
+
+
+class AlertSettings(Section):
+    threshold: _Share = Field(0.02, gt=0, lt=1, description="The prevalence that alerts are judged against.")
+
+
+class PopulationSettings(Section):
+    """The tables that `[populations.NAME]` may override."""
+
+    assay: AssaySettings = AssaySettings()
+    policy: PolicySettings = PolicySettings()
+    estimate: EstimateSettings = EstimateSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
+    alert: AlertSettings = AlertSettings()
+
+    def parameters(self) -> Parameters:
+        return Parameters(
+            assay=Assay(**self.assay.model_dump()),
+            policy=Policy(**self.policy.model_dump()),
+            schedule=self.schedule.known(),
+            threshold=self.alert.threshold,
+            **self.estimate.model_dump(exclude={"settle_days", "revise_every_seconds"}),
+        )

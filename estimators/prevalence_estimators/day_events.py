@@ -1,0 +1,35 @@
+"""One day's input to the fold."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from prevalence_estimators.arrays import Bools, Ints
+
+# People are hashed to this many buckets, which the bootstrap resamples.
+BUCKETS = 4096
+
+
+def _nobody() -> Ints:
+    return np.empty(0, np.intp)
+
+
+def _no_flags() -> Bools:
+    return np.empty(0, np.bool_)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DayEvents:
+    """What happened on `day`, counted from 1970-01-01, a Thursday.
+
+    People are numbers from 0, in the order in which the fold was given them. Any array may name a person
+    more than once, in any order. `tested`, `positive` and `scheduled` run in parallel, over valid tests only.
+    """
+
+    day: int
+    tested: Ints = field(default_factory=_nobody)
+    positive: Bools = field(default_factory=_no_flags)
+    scheduled: Bools = field(default_factory=_no_flags)
+    joins: Ints = field(default_factory=_nobody)
+    leaves: Ints = field(default_factory=_nobody)
+    clears: Ints = field(default_factory=_nobody)
