@@ -9,9 +9,7 @@ import typer
 
 from prevalenced._model.errors import InputError, PrevalencedError, SettingsError
 
-_COMMANDS = (
-    "demo estimate run send check rejects backup erase accept_gap tables sensitivity anonymize simulate study"
-)
+_COMMANDS = "demo estimate run send check rejects backup erase accept_gap tables sensitivity anonymize simulate study"
 
 app = typer.Typer(
     help="Unbiased prevalence from repeated screening tests. Start with: prevalenced demo",

@@ -17,9 +17,7 @@ class Format(StrEnum):
     JSONL = "jsonl"
 
 
-Config = Annotated[
-    Path | None, typer.Option("-c", "--config", metavar="FILE", help="A TOML file of settings.")
-]
+Config = Annotated[Path | None, typer.Option("-c", "--config", metavar="FILE", help="A TOML file of settings.")]
 Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override one setting. May be repeated."),
@@ -28,9 +26,7 @@ Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files of e
 Roster = Annotated[
     Path | None, typer.Option("--roster", metavar="FILE", help="Ids, with optional first and last days.")
 ]
-SkipRejected = Annotated[
-    bool, typer.Option("--skip-rejected", help="Go on even if more than 1% of rows are rejected.")
-]
+SkipRejected = Annotated[bool, typer.Option("--skip-rejected", help="Go on even if more than 1% of rows are rejected.")]
 OutputFormat = Annotated[Format, typer.Option("--format", help="How to write the result.")]
 
 

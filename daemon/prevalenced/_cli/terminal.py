@@ -21,9 +21,7 @@ def say(message: str) -> None:
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float, float | None], None]]:
     """Yields a function of work done and total work, which draws a bar only on a terminal."""
-    bar = Progress(
-        console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty(), redirect_stdout=False
-    )
+    bar = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty(), redirect_stdout=False)
     with bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
@@ -54,8 +52,4 @@ def _write_table(lines: list[list[str]]) -> None:
     is_text = [any(cell[:1].isalpha() for cell in column[1:]) for column in columns]
     for line in lines:
         cells = zip(line, widths, is_text, strict=True)
-        print(
-            "  ".join(
-                cell.ljust(width) if text else cell.rjust(width) for cell, width, text in cells
-            ).rstrip()
-        )
+        print("  ".join(cell.ljust(width) if text else cell.rjust(width) for cell, width, text in cells).rstrip())

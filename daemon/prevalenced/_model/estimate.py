@@ -50,9 +50,7 @@ class Estimate(Struct, kw_only=True, frozen=True):
     ht_k: Annotated[_Share, _about("HT-K, where `schedule.regimen` is set.")] = None
     ht_k_lower: Annotated[_Share, _about("HT-K's lower Wald limit.")] = None
     ht_k_upper: Annotated[_Share, _about("HT-K's upper Wald limit.")] = None
-    nowcast: Annotated[
-        _Share, _about("Prevalence from a model of the hazard, on days without tests too.")
-    ] = None
+    nowcast: Annotated[_Share, _about("Prevalence from a model of the hazard, on days without tests too.")] = None
     nowcast_lower: Annotated[_Share, _about("The nowcast's lower limit.")] = None
     nowcast_upper: Annotated[_Share, _about("The nowcast's upper limit.")] = None
     threshold: Annotated[_Share, _about("The population's `alert.threshold`.")] = None
@@ -71,12 +69,8 @@ class Estimate(Struct, kw_only=True, frozen=True):
     ] = None
     max_weight: Annotated[float | None, _about("The most people that one test stands for.")] = None
     untested_share: Annotated[_Share, _about("Monitored people in strata that were assumed well.")] = None
-    overdue_share: Annotated[
-        _Share, _about("Monitored people untested for more than `policy.overdue_days`.")
-    ] = None
-    mass_spread: Annotated[float | None, _about("How far cohorts have drifted apart; 0 is not at all.")] = (
-        None
-    )
+    overdue_share: Annotated[_Share, _about("Monitored people untested for more than `policy.overdue_days`.")] = None
+    mass_spread: Annotated[float | None, _about("How far cohorts have drifted apart; 0 is not at all.")] = None
     suggested_inactive_days: Annotated[
         _Count | None,
         _about("A value for `policy.inactive_days` that suits the observed gaps between tests."),

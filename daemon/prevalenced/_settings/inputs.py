@@ -19,6 +19,4 @@ class InputSettings(Section):
 
 
 class LimitSettings(Section):
-    populations: int = Field(
-        2000, ge=1, description="The most populations. Events of further ones are rejected."
-    )
+    populations: int = Field(2000, ge=1, description="The most populations. Events of further ones are rejected.")

@@ -119,8 +119,7 @@ def _validate(tree: Tree) -> Settings:
     if isinstance(populations, Mapping):
         inherited = {key: general[key] for key in PopulationSettings.model_fields if key in general}
         populations = {
-            name: _merge(inherited, own) if isinstance(own, Mapping) else own
-            for name, own in populations.items()
+            name: _merge(inherited, own) if isinstance(own, Mapping) else own for name, own in populations.items()
         }
     try:
         # First alone, so that a general fault is not repeated for every population.

@@ -58,9 +58,7 @@ class KafkaSettings(Section):
     @field_validator("bootstrap_servers", mode="before")
     @classmethod
     def _addresses(cls, value: Any) -> str:
-        servers = [
-            str(server).strip() for server in (value if isinstance(value, list) else str(value).split(","))
-        ]
+        servers = [str(server).strip() for server in (value if isinstance(value, list) else str(value).split(","))]
         if not servers or not all(_split_address(server)[0] for server in servers):
             raise ValueError("must be HOST:PORT")
         return ",".join(servers)

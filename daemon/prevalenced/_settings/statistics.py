@@ -27,9 +27,7 @@ _Days = Annotated[int, Field(ge=0, le=_MAX_DAYS)]
 
 
 class AssaySettings(Section):
-    sensitivity: _Share = Field(
-        1.0, gt=0, le=1, description="The chance that an infected person tests positive."
-    )
+    sensitivity: _Share = Field(1.0, gt=0, le=1, description="The chance that an infected person tests positive.")
     specificity: _Share = Field(1.0, gt=0, le=1, description="The chance that a well person tests negative.")
 
     @model_validator(mode="after")
@@ -40,9 +38,7 @@ class AssaySettings(Section):
 
 
 class PolicySettings(Section):
-    result_delay_days: _Days = Field(
-        0, description="Days from collecting a positive to the start of isolation."
-    )
+    result_delay_days: _Days = Field(0, description="Days from collecting a positive to the start of isolation.")
     isolation_days: int | Literal["until_cleared"] = Field(
         10, description='Days of isolation, or `"until_cleared"`. A `clear` event ends it early either way.'
     )
@@ -68,15 +64,11 @@ class EstimateSettings(Section):
         "pooled", description="`pooled`, or `paper` for exactly the paper's estimator, in short studies."
     )
     min_tests: int = Field(20, ge=0, description="A day with fewer counted tests is withheld.")
-    bootstrap: int = Field(
-        399, ge=0, le=4999, description="Bootstrap replicates; 0 leaves out HT-E's limits."
-    )
+    bootstrap: int = Field(399, ge=0, le=4999, description="Bootstrap replicates; 0 leaves out HT-E's limits.")
     confidence: _Share = Field(0.95, gt=0, lt=1, description="The level of every interval.")
     nowcast: bool = Field(True, description="Whether to compute the nowcast.")
     settle_days: _Days = Field(7, description="Days for which an estimate is `provisional`.")
-    revise_every_seconds: float = Field(
-        60, ge=0, description="The least time between a population's revisions."
-    )
+    revise_every_seconds: float = Field(60, ge=0, description="The least time between a population's revisions.")
 
 
 class ScheduleSettings(Section):
