@@ -1,0 +1,67 @@
+"""The named scenarios. The first nine are those of section 5 of Schnell, Wascher and Rempala."""
+
+from dataclasses import replace
+
+from prevalence_estimators.parameters import Assay, Policy, Schedule
+from prevalence_estimators.simulation.hazards import paper_wave, slow_wave, sudden_outbreak
+from prevalence_estimators.simulation.scenario import Scenario
+
+_SALIVA_PCR = Assay(sensitivity=0.832, specificity=0.992)
+_A_SATURDAY = 2
+
+_PAPER = Scenario(
+    people=1000,
+    days=21,
+    outside_hazard=paper_wave,
+    hazard_restarts=True,
+    household_hazard=1 / 5,
+    # The paper gives later exposures the hazard h(τ)/2, with no term for the household.
+    reinfection_outside_factor=1 / 2,
+    reinfection_household_factor=0,
+    schedule=Schedule(regimen="min-max"),
+    assay=_SALIVA_PCR,
+    policy=Policy(isolation_days=5),
+)
+
+_WEEKDAY_CAMPUS = Scenario(
+    people=12_000,
+    days=70,
+    outside_hazard=slow_wave,
+    household_hazard=0.03,
+    # Periods that end on Fridays put everyone's weekly test on a weekday.
+    schedule=Schedule(regimen="once-per-period", period_start=_A_SATURDAY),
+    weekdays_only=True,
+    assay=_SALIVA_PCR,
+)
+
+SOUND_REGIMENS = {
+    "random": replace(_PAPER, schedule=Schedule(regimen="random", probability=1 / 6)),
+    "max-gap": replace(_PAPER, schedule=Schedule(regimen="max-gap")),
+    "once-per-period": replace(_PAPER, schedule=Schedule(regimen="once-per-period")),
+    "min-max": _PAPER,
+}
+
+BROKEN_ASSUMPTIONS = {
+    "undetected-recoveries": replace(_PAPER, recovery_days=6),
+    "time-varying-sensitivity": replace(
+        _PAPER, sensitivity_factors=tuple(max(age * (10 - age) / (10 / 2) ** 2, 1 / 10) for age in range(1, 11))
+    ),
+    "symptomatic": replace(_PAPER, symptomatic_share=1 / 4),
+    "contact-tracing": replace(_PAPER, contact_tracing=True),
+    "clustered": replace(_PAPER, households_together=True),
+}
+
+SCENARIOS = {
+    **SOUND_REGIMENS,
+    **BROKEN_ASSUMPTIONS,
+    "rotation": replace(_WEEKDAY_CAMPUS, people=2000, schedule=Schedule(regimen="rotation"), weekdays_only=False),
+    "campus": replace(
+        _WEEKDAY_CAMPUS,
+        move_in_days=10,
+        latest_report_days=2,
+        policy=Policy(result_delay_days=2, exempt_days=90, first_test_per_week=True),
+    ),
+    "slow-wave": _WEEKDAY_CAMPUS,
+    "weekly-pattern": replace(_WEEKDAY_CAMPUS, weekday_factors=(0.4, 0.4, 0.4, 0.4, 0.4, 2.5, 2.5)),
+    "sudden-outbreak": replace(_WEEKDAY_CAMPUS, outside_hazard=sudden_outbreak),
+}

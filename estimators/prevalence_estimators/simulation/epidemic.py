@@ -1,0 +1,61 @@
+"""Who is infected, and how infection spreads."""
+
+import numpy as np
+
+from prevalence_estimators.arrays import Bools, Floats, Ints
+from prevalence_estimators.simulation.scenario import Scenario
+
+# The paper spreads the exposures of those infected at the start evenly over this many earlier days.
+_EARLIER_EXPOSURE_DAYS = 6
+
+
+class Epidemic:
+    """Someone exposed on one day is infectious, and detectable, from the next."""
+
+    def __init__(self, scenario: Scenario, random: np.random.Generator) -> None:
+        self._scenario = scenario
+        self._random = random
+        self._household = scenario.households()
+        self._ever_infected = np.zeros(scenario.people, np.bool_)
+        self._exposure_day = np.zeros(scenario.people, np.int32)
+        self.infected = np.zeros(scenario.people, np.bool_)
+        self.newly_infectious: Ints = np.empty(0, np.intp)
+
+    def admit(self, joiners: Ints, day: int) -> None:
+        """Some people arrive infected."""
+        carriers = joiners[self._random.random(len(joiners)) < self._scenario.initial_prevalence]
+        self._infect(carriers, day - self._random.integers(1, _EARLIER_EXPOSURE_DAYS + 1, len(carriers)))
+
+    def chance_of_positive(self, tested: Ints, day: int) -> Floats:
+        assay, factors = self._scenario.assay, np.array(self._scenario.sensitivity_factors)
+        factor = factors.take(day - self._exposure_day[tested] - 1, mode="clip")
+        return np.where(self.infected[tested], assay.sensitivity * factor, 1 - assay.specificity)
+
+    def spread(self, day: int, exposed_to_risk: Bools, clearance_day: Ints) -> float:
+        """Draw the day's exposures and recoveries, and return the mean hazard of those who could be infected."""
+        well = np.flatnonzero(exposed_to_risk & ~self.infected)
+        hazard = self._hazard(well, day, clearance_day)
+        if self._scenario.recovery_days is not None:
+            self.infected &= day - self._exposure_day < self._scenario.recovery_days
+        self.newly_infectious = well[self._random.standard_exponential(len(well)) < hazard]
+        self._infect(self.newly_infectious, day)
+        return float(hazard.sum()) / max(len(well), 1)
+
+    def _infect(self, people: Ints, exposure_day: int | Ints) -> None:
+        self.infected[people] = self._ever_infected[people] = True
+        self._exposure_day[people] = exposure_day
+
+    def _hazard(self, well: Ints, day: int, clearance_day: Ints) -> Floats:
+        scenario = self._scenario
+        elapsed = day - scenario.first_day + 1
+        curve = scenario.outside_hazard(np.arange(elapsed + 1)) * scenario.weekday_factors[weekday(day)]
+        outside = curve[day - clearance_day[well]] if scenario.hazard_restarts else curve[elapsed]
+        infected_members = np.bincount(self._household[self.infected], minlength=self._household[-1] + 1)
+        inside = scenario.household_hazard * infected_members[self._household[well]]
+        again = scenario.reinfection_outside_factor * outside + scenario.reinfection_household_factor * inside
+        return np.where(self._ever_infected[well], again, outside + inside)
+
+
+def weekday(day: int) -> int:
+    """0 for Monday, to 6 for Sunday."""
+    return (day + 3) % 7
