@@ -1,0 +1,133 @@
+"""The nowcast from one day to the next: what it remembers, and when it has something to say."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from prevalence_estimators.arrays import Floats, Ints, Snapshot
+from prevalence_estimators.nowcast import predict, prior
+from prevalence_estimators.nowcast.exposure import Exposures, coarsen
+from prevalence_estimators.nowcast.fit import Likelihood, fit
+from prevalence_estimators.parameters import Parameters
+from prevalence_estimators.pooled_day import PooledDay
+
+# The hazards are fitted to the counted tests of this many days.
+TEST_DAYS = 25
+# With too few tests in this many days, a nowcast would be little more than the prior.
+FRESH_DAYS = 15
+
+
+@dataclass(frozen=True, kw_only=True)
+class Nowcast:
+    """One day's values, or None where the tests cannot say. `failed` means that the fit broke down."""
+
+    nowcast: float | None = None
+    nowcast_lower: float | None = None
+    nowcast_upper: float | None = None
+    prob_above_threshold: float | None = None
+    incidence: float | None = None
+    incidence_lower: float | None = None
+    incidence_upper: float | None = None
+    failed: bool = False
+
+
+class Nowcaster:
+    """Takes one population's days in order. Its arrays are replaced, never changed, so snapshots may share them."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self._parameters = parameters
+        self._exposures = Exposures()
+        # A column for each tested cell of each day: day, since, origin, positives, negatives.
+        self._results: Ints = np.empty((5, 0), np.int32)
+        # A column for each of the last days: day, monitored, off-schedule positives.
+        self._week: Ints = np.empty((3, 0), np.int32)
+        # The last fit's modes, from which the next one starts.
+        self._modes = _prior_modes()
+
+    def step(self, day: PooledDay) -> Nowcast:
+        """Take in the next day on which anyone is enrolled."""
+        day = coarsen(day)
+        self._remember(day)
+        exposure = self._exposures.of(day.since, day.origin, day.day)
+        try:
+            with np.errstate(all="raise", under="ignore"):
+                nowcast = self._estimate(day, exposure) if self._can_estimate(day) else Nowcast()
+        except (ArithmeticError, np.linalg.LinAlgError):
+            self._modes = _prior_modes()
+            nowcast = Nowcast(failed=True)
+        self._carry_missed_infections(day, exposure)
+        return nowcast
+
+    def snapshot(self) -> Snapshot:
+        """All that `restore` needs to continue exactly."""
+        return {
+            "today": np.array([self._exposures.today]),
+            "missed": self._exposures.missed,
+            "results": self._results,
+            "week": self._week,
+            "modes": self._modes,
+        }
+
+    @classmethod
+    def restore(cls, parameters: Parameters, snapshot: Snapshot) -> Self:
+        nowcaster = cls(parameters)
+        nowcaster._exposures = Exposures(int(snapshot["today"][0]), snapshot["missed"].copy())
+        nowcaster._results = snapshot["results"].copy()
+        nowcaster._week = snapshot["week"].copy()
+        nowcaster._modes = snapshot["modes"].copy()
+        return nowcaster
+
+    def _remember(self, day: PooledDay) -> None:
+        self._exposures = self._exposures.moved_to(day.day)
+        self._modes = self._modes[:, np.r_[0, : prior.EARLIER - 1, prior.EARLIER, prior.ON_JOINING]]
+        results = np.array(
+            [np.full(len(day.since), day.day), day.since, day.origin, day.positives, day.tests - day.positives]
+        )
+        usable = (day.tests > 0) & (not day.negatives_missing)
+        self._results = _slide(self._results, results[:, usable], day.day - TEST_DAYS)
+        totals = np.array([[day.day], [day.people.sum()], [day.off_schedule_positives.sum()]])
+        self._week = _slide(self._week, totals, day.day - predict.INCIDENCE_DAYS)
+
+    def _can_estimate(self, day: PooledDay) -> bool:
+        days, _, _, positives, negatives = self._results
+        fresh = (positives + negatives)[days > day.day - FRESH_DAYS].sum()
+        return bool(fresh >= max(self._parameters.min_tests, 1) and day.people.any() and not day.negatives_missing)
+
+    def _estimate(self, day: PooledDay, exposure: Floats) -> Nowcast:
+        days, since, origin, positives, negatives = self._results
+        likelihood = Likelihood(self._exposures.of(since, origin, days), positives, negatives, self._parameters.assay)
+        posterior = fit(likelihood, self._modes)
+        self._modes = posterior.modes
+        week = np.zeros((2, predict.INCIDENCE_DAYS))
+        week[:, day.day - self._week[0]] = self._week[1:]
+        prevalence, above = predict.prevalence(day, exposure, posterior, self._parameters)
+        incidence = predict.incidence(week[0], week[1], posterior, self._parameters)
+        return Nowcast(
+            nowcast=prevalence.value,
+            nowcast_lower=prevalence.lower,
+            nowcast_upper=prevalence.upper,
+            prob_above_threshold=above,
+            incidence=incidence.value,
+            incidence_lower=incidence.lower,
+            incidence_upper=incidence.upper,
+        )
+
+    def _carry_missed_infections(self, day: PooledDay, exposure: Floats) -> None:
+        negatives = day.tests - day.positives
+        if not negatives.any():
+            return
+        # A negative multiplies the odds of infection by (1 − η)/ν; this is what that does to the cumulative hazard.
+        assay = self._parameters.assay
+        before = np.clip(exposure @ np.exp(self._modes.mean(axis=0)), 1e-9, 30)
+        after = np.log1p(np.expm1(before) * (1 - assay.sensitivity) / assay.specificity)
+        self._exposures = self._exposures.with_negatives((negatives * after / before) @ exposure / negatives.sum())
+
+
+def _prior_modes() -> Floats:
+    return np.tile(prior.MEAN, (len(prior.PRECISIONS), 1))
+
+
+def _slide(columns: Ints, newest: Ints, expired: int) -> Ints:
+    """Add `newest`, and drop the columns whose day, in the first row, is `expired` or earlier."""
+    return np.hstack([columns[:, columns[0] > expired], newest.astype(np.int32)])
