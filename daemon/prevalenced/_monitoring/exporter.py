@@ -1,0 +1,85 @@
+"""Answer a scrape."""
+
+from collections.abc import Iterator
+from importlib.metadata import version
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+
+from prevalenced._model.days import Clock
+from prevalenced._model.health import ErrorKind, Halt, Health, Outcome
+from prevalenced._monitoring.exposition import Sample, lines_of, page_of
+from prevalenced._monitoring.population import PopulationMetrics
+from prevalenced._settings.root import Settings
+from prevalenced._store.reader import EstimateReader
+
+
+class Exporter:
+    """Safe on any thread without a lock: a race costs at worst a second reading of one population."""
+
+    def __init__(self, settings: Settings, health: Health, reader: EstimateReader, clock: Clock) -> None:
+        self._settings = settings
+        self._health = health
+        self._reader = reader
+        self._clock = clock
+        self._version = version("prevalenced")
+        self._process = CollectorRegistry()
+        ProcessCollector(registry=self._process)
+        self._prepared: dict[str, tuple[int, PopulationMetrics]] = {}
+
+    def prepare(self, population: str) -> None:
+        """Read a population once its number in `Health.populations` has risen, so that no scrape has to.
+
+        Beside a busy main loop, each of a scrape's calls to SQLite would wait its turn for the interpreter.
+        """
+        if (change := self._health.populations.get(population)) is not None:
+            self._metrics_of(population, change)
+
+    def render(self) -> bytes:
+        """Every metric, in Prometheus' text format 0.0.4."""
+        now = self._clock()
+        populations, late_result_at = self._health.populations, self._health.late_result_at
+        for gone in self._prepared.copy().keys() - populations.keys():
+            self._prepared.pop(gone, None)
+        pieces = [lines_of(self._daemon_samples(now))]
+        for population, change in populations.items():
+            metrics = self._metrics_of(population, change)
+            pieces += metrics.lines, metrics.confirmed_lines(now, late_result_at.get(population, 0))
+        return page_of(pieces) + generate_latest(self._process)
+
+    def _metrics_of(self, population: str, change: int) -> PopulationMetrics:
+        prepared = self._prepared.get(population)
+        if prepared is None or prepared[0] != change:
+            metrics = PopulationMetrics(population, self._reader.newest_first(population), self._settings)
+            prepared = self._prepared[population] = (change, metrics)
+        return prepared[1]
+
+    def _daemon_samples(self, now: float) -> Iterator[Sample]:
+        health = self._health
+        oldest = health.outbox_oldest_at
+        unlabelled = {
+            "input_gaps_total": health.input_gaps,
+            "consumer_lag_records": health.lag_records,
+            "last_event_timestamp_seconds": health.last_event_at,
+            "last_caught_up_timestamp_seconds": health.last_caught_up_at,
+            "refreshes_total": health.refreshes,
+            "refresh_seconds_total": health.refresh_seconds,
+            "revision_latency_seconds": health.revision_latency_seconds,
+            "estimates_published_total": health.estimates_published,
+            "last_published_timestamp_seconds": health.last_published_at,
+            "outbox_records": health.outbox_records,
+            "outbox_age_seconds": 0 if oldest is None else max(0, now - oldest),
+            "dead_letters_waiting": health.dead_letters_waiting,
+            "ready": health.not_ready is None,
+            "alive": health.alive,
+            "broker_up": health.broker_up,
+            "store_bytes": health.store_bytes,
+        }
+        yield from ((name, (), value) for name, value in unlabelled.items())
+        yield from (("events_total", (outcome,), health.events.get(outcome, 0)) for outcome in get_args(Outcome))
+        yield from (("errors_total", (kind,), health.errors.get(kind, 0)) for kind in get_args(ErrorKind))
+        yield from (("halted", (reason,), health.halted == reason) for reason in get_args(Halt))
+        yield from (("rejections_total", (reason,), count) for reason, count in health.rejections.items())
+        yield from (("notices_total", (kind,), count) for kind, count in health.notices.items())
+        yield from (("population_failing", labels, 1) for labels in health.failing.items())
+        yield "build_info", (self._version,), 1
