@@ -1,0 +1,15 @@
+"""The parts of the study, in the order in which they run, by the names that `--only` takes."""
+
+from collections.abc import Callable
+
+from prevalenced._study import coverage, lapsing, long_run, paper
+from prevalenced._study.report import Report
+from prevalenced._study.runner import Runner
+
+PARTS: dict[str, Callable[[Runner, Report], None]] = {
+    "sound": paper.run_sound,
+    "broken": paper.run_broken,
+    "year": long_run.run,
+    "coverage": coverage.run,
+    "lapsing": lapsing.run,
+}
