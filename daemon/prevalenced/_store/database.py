@@ -1,0 +1,61 @@
+"""Connections to the store's database, and what their failures mean."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from prevalenced._model.errors import PrevalencedError
+
+DATABASE_FILE = "store.sqlite3"
+
+_FREE_SPACE = "Free some space on its disk, or move store.path, and start again. Nothing is lost."
+_RESTORE = "Restore a backup, or move the directory away so that the store is rebuilt from the input topic."
+_EXPLANATIONS = {
+    sqlite3.SQLITE_FULL: f"is full. {_FREE_SPACE}",
+    sqlite3.SQLITE_IOERR: f"cannot be written or read: its disk is full or failing. {_FREE_SPACE}",
+    sqlite3.SQLITE_CORRUPT: f"is damaged. {_RESTORE}",
+    sqlite3.SQLITE_NOTADB: f"is damaged. {_RESTORE}",
+    sqlite3.SQLITE_READONLY: "is read-only. Run as its owner, or change store.path.",
+    sqlite3.SQLITE_CANTOPEN: "cannot be opened. Run as its owner, or change store.path.",
+    sqlite3.SQLITE_BUSY: "is held by another program that is writing to it. Try again when that has finished.",
+}
+
+
+def connect(directory: Path, *, read_only: bool = False) -> sqlite3.Connection:
+    uri = f"{(directory / DATABASE_FILE).resolve().as_uri()}?mode={'ro' if read_only else 'rw'}"
+    # Without an isolation level the module begins no transactions of its own.
+    return sqlite3.connect(uri, uri=True, isolation_level=None, timeout=120, check_same_thread=not read_only)
+
+
+def tune_for_writing(db: sqlite3.Connection) -> None:
+    db.execute("PRAGMA journal_mode = WAL")
+    # A revision must be on disk before it is on the topic, even if the power fails.
+    db.execute("PRAGMA synchronous = FULL")
+    db.execute("PRAGMA cache_size = -65536")
+    db.execute("PRAGMA wal_autocheckpoint = 16384")
+    db.execute("PRAGMA journal_size_limit = 134217728")
+    # Containers often have no writable folder for temporary files.
+    db.execute("PRAGMA temp_store = MEMORY")
+
+
+@contextmanager
+def transaction(db: sqlite3.Connection) -> Iterator[None]:
+    db.execute("BEGIN IMMEDIATE")
+    try:
+        yield
+        db.execute("COMMIT")
+    finally:
+        if db.in_transaction:
+            db.execute("ROLLBACK")
+
+
+@contextmanager
+def explaining_failures(directory: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error as error:
+        explanation = _EXPLANATIONS.get(getattr(error, "sqlite_errorcode", 0) & 0xFF)
+        if explanation is None:
+            raise
+        raise PrevalencedError(f"The store in {directory} {explanation} (SQLite: {error})") from None

@@ -1,0 +1,53 @@
+"""Places where input was lost. They are kept for good, so that the loss stays visible."""
+
+import sqlite3
+from typing import Literal, NamedTuple
+
+_ACCEPT = "To go on without them, run `prevalenced accept-gap`, and send the source's events again if you can."
+
+
+class Gap(NamedTuple):
+    topic: str
+    partition: int
+    cause: Literal["retention", "missing_start", "recreated"]
+    expected_offset: int
+    found_offset: int
+
+    def describe(self) -> str:
+        place = f"partition {self.partition} of {self.topic} (kafka.input_topic)"
+        if self.cause == "recreated":
+            return (
+                f"The input topic was deleted and made again, or truncated: {place} no longer holds what was read "
+                f"from it before offset {self.expected_offset}. Any unread records of the old topic are lost. {_ACCEPT}"
+            )
+        lost = f"offsets {self.expected_offset} to {self.found_offset - 1} of {place}"
+        if self.cause == "missing_start":
+            return (
+                f"The input no longer starts at its beginning: {lost} are gone, and this store never read them. "
+                f"Restore a backup of the store into store.path. {_ACCEPT}"
+            )
+        return f"There is a gap in the input: retention deleted {lost} before they were read. {_ACCEPT}"
+
+
+class Gaps:
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+
+    def waiting(self) -> list[Gap]:
+        """Those that no operator has accepted yet."""
+        query = f"SELECT {', '.join(Gap._fields)} FROM gaps WHERE accepted_at ISNULL ORDER BY id"
+        return list(map(Gap._make, self._db.execute(query)))
+
+    def replace_waiting(self, gaps: list[Gap], now: float) -> None:
+        self._db.execute("DELETE FROM gaps WHERE accepted_at ISNULL")
+        self._db.executemany("INSERT INTO gaps VALUES (NULL, ?, ?, ?, ?, ?, ?, NULL)", [(*gap, now) for gap in gaps])
+
+    def accept_waiting(self, now: float) -> None:
+        self._db.execute("UPDATE gaps SET accepted_at = ? WHERE accepted_at ISNULL", (now,))
+
+    def count(self) -> int:
+        return int(self._db.execute("SELECT count(*) FROM gaps").fetchone()[0])
+
+    def last_accepted_at(self) -> float | None:
+        (instant,) = self._db.execute("SELECT max(accepted_at) FROM gaps").fetchone()
+        return None if instant is None else float(instant)

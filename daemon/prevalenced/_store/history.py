@@ -1,0 +1,80 @@
+"""Read one population's events back, a few days at a time."""
+
+import sqlite3
+from typing import Literal
+
+import msgspec
+import numpy as np
+
+from prevalence_estimators.arrays import Ints
+from prevalenced._model.events import Result
+from prevalenced._model.rows import AFTER_ALL_DAYS, BEFORE_ALL_DAYS, COLUMNS, ROW, Rows
+from prevalenced._timeline.history import Clusters
+from prevalenced._timeline.resolution import are_valid_tests, standing
+
+_SELECT = f"SELECT {', '.join(COLUMNS)} FROM events"
+_WINDOW = "population = ? AND day BETWEEN ? AND ?"
+_NEXT_RESULT = "SELECT day FROM events WHERE population = ? AND day {} ? AND result >= ? ORDER BY day {} LIMIT 1"
+_CLUSTER = np.dtype([("person", np.int64), ("bucket", np.int16)])
+
+
+def rows_sharing(
+    db: sqlite3.Connection,
+    column: Literal["specimen", "row_key"],
+    keys: Ints,
+    outside: tuple[int, int, int] = (0, 1, 0),
+) -> Rows:
+    """The events with one of `keys` in `column`, apart from those in a window (population, first day, last day)."""
+    wanted = keys[keys != 0]
+    if not len(wanted):
+        return np.empty(0, ROW)
+    query = f"{_SELECT} WHERE {column} != 0 AND {column} IN (SELECT value FROM json_each(?)) AND NOT ({_WINDOW})"
+    return np.fromiter(db.execute(query, (msgspec.json.encode(np.sort(wanted).tolist()).decode(), *outside)), ROW)
+
+
+class StoredHistory:
+    """Make a new one after events are added: it remembers what it has read."""
+
+    def __init__(self, db: sqlite3.Connection, population: int) -> None:
+        self._db = db
+        self._population = population
+        self._clusters: Clusters | None = None
+        # The first and last days with tests are read to find them, and again to fold them.
+        self._probed: dict[tuple[int, int], Rows] = {}
+
+    def standing(self, first_day: int, last_day: int) -> Rows:
+        if (probed := self._probed.pop((first_day, last_day), None)) is not None:
+            return probed
+        window = (self._population, first_day, last_day)
+        own = np.fromiter(self._db.execute(f"{_SELECT} WHERE {_WINDOW}", window), ROW)
+        if not len(own):
+            return own
+        rows = _with(own, rows_sharing(self._db, "specimen", own["specimen"], window))
+        rows = _with(rows, rows_sharing(self._db, "row_key", rows["row_key"], window))
+        return own.compress(standing(rows)[: len(own)])
+
+    def first_test_day(self) -> int | None:
+        return self._nearest_test_day(_NEXT_RESULT.format(">", "ASC"), BEFORE_ALL_DAYS)
+
+    def last_test_day(self) -> int | None:
+        return self._nearest_test_day(_NEXT_RESULT.format("<", "DESC"), AFTER_ALL_DAYS)
+
+    def clusters(self) -> Clusters:
+        if self._clusters is None:
+            query = "SELECT person, bucket FROM clusters WHERE population = ? ORDER BY person"
+            rows = np.fromiter(self._db.execute(query, (self._population,)), _CLUSTER)
+            self._clusters = Clusters(rows["person"].copy(), rows["bucket"])
+        return self._clusters
+
+    def _nearest_test_day(self, query: str, day: int) -> int | None:
+        while found := self._db.execute(query, (self._population, day, Result.NEGATIVE.value)).fetchone():
+            day = found[0]
+            rows = self.standing(day, day)
+            if are_valid_tests(rows).any():
+                self._probed[day, day] = rows
+                return day
+        return None
+
+
+def _with(rows: Rows, more: Rows) -> Rows:
+    return np.concatenate((rows, more)) if len(more) else rows

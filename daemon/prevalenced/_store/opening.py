@@ -1,0 +1,146 @@
+"""Make a store, or check that an existing one suits these settings before anything is written to it."""
+
+import os
+import secrets
+import sqlite3
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from importlib.resources import files
+from pathlib import Path
+
+from prevalenced._model.errors import PrevalencedError, SettingsError
+from prevalenced._settings.root import Settings
+from prevalenced._settings.service import StoreSettings, read_secret
+from prevalenced._store.database import DATABASE_FILE, connect, explaining_failures, tune_for_writing
+from prevalenced._store.store import Store
+from prevalenced._timeline.hashing import Hasher
+
+FORMAT = 1
+KEY_FILE = "hashing.key"
+_MIN_KEY_LENGTH = 16
+_REBUILD = "or give an empty store.path, so that the store is rebuilt from the input topic"
+
+
+@contextmanager
+def open_store(settings: Settings, *, as_daemon: bool = False) -> Iterator[Store]:
+    """Only one daemon may have a store, and it makes one if need be. Commands open it beside the daemon."""
+    directory = settings.store.path
+    with explaining_failures(directory), ExitStack() as stack:
+        try:
+            if as_daemon:
+                directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+                stack.enter_context(closing(_lock(directory)))
+                if not (directory / DATABASE_FILE).exists():
+                    _create(settings)
+            elif not (directory / DATABASE_FILE).exists():
+                raise SettingsError(
+                    f"There is no store in {directory}. Give the daemon's store.path, with -c or --set."
+                )
+        except OSError as error:
+            raise PrevalencedError(f"Cannot use {directory} as store.path: {error.strerror}.") from None
+        db = stack.enter_context(closing(connect(directory)))
+        hasher = _check(db, settings)
+        if as_daemon:
+            _keep_private(directory)
+        tune_for_writing(db)
+        yield Store(db, directory, hasher)
+
+
+def _lock(directory: Path) -> sqlite3.Connection:
+    """SQLite's lock works on every platform, and the system frees it when the process dies."""
+    file = directory / "daemon.lock"
+    if not file.exists():
+        file.touch(mode=0o600)
+    lock = sqlite3.connect(file, isolation_level=None, timeout=1)
+    try:
+        lock.execute("PRAGMA journal_mode = OFF")
+        lock.execute("BEGIN EXCLUSIVE")
+    except sqlite3.OperationalError as error:
+        lock.close()
+        if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+            raise
+        raise PrevalencedError(
+            f"The store in {directory} is in use by another daemon. Stop that one, or give this one its own store.path."
+        ) from None
+    return lock
+
+
+def _create(settings: Settings) -> None:
+    """Builds the database under another name, so that a crash leaves either a whole store or none."""
+    directory = settings.store.path
+    if _given_key(settings.store) is None and _kept_key(directory) is None:
+        with open(directory / KEY_FILE, "w", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
+            file.write(secrets.token_hex(32) + "\n")
+            file.flush()
+            os.fsync(file.fileno())
+    facts = {"timezone": settings.timezone, "key_check": _key_check(_hasher(settings.store)), "next_arrival": 0}
+    draft = directory / f"{DATABASE_FILE}.new"
+    for leftover in directory.glob(f"{DATABASE_FILE}[.-]*"):
+        if leftover.name.removeprefix(DATABASE_FILE) in ("-wal", "-shm", ".new", ".new-journal"):
+            leftover.unlink()
+    draft.touch(mode=0o600)
+    with closing(sqlite3.connect(draft)) as db:
+        schema = files("prevalenced._store").joinpath("schema.sql").read_text(encoding="utf-8")
+        db.executescript(f"BEGIN; {schema}; PRAGMA user_version = {FORMAT};")
+        db.executemany("INSERT INTO facts VALUES (?, ?)", facts.items())
+        db.commit()
+    draft.replace(directory / DATABASE_FILE)
+
+
+def _check(db: sqlite3.Connection, settings: Settings) -> Hasher:
+    directory = settings.store.path
+    (found,) = db.execute("PRAGMA user_version").fetchone()
+    if found > FORMAT:
+        raise SettingsError(
+            f"The store in {directory} has format {found}, and this version reads format {FORMAT}. "
+            f"Upgrade prevalenced, restore an older backup, {_REBUILD}."
+        )
+    if found < 1:
+        raise PrevalencedError(f"The store in {directory} is damaged or not ours. Restore a backup, {_REBUILD}.")
+    facts = dict(db.execute("SELECT name, value FROM facts"))
+    if facts["timezone"] != settings.timezone:
+        raise SettingsError(
+            f"The store in {directory} has its days in {facts['timezone']}, but timezone is {settings.timezone}. "
+            f'Set timezone = "{facts["timezone"]}", {_REBUILD}.'
+        )
+    hasher = _hasher(settings.store)
+    if _key_check(hasher) != facts["key_check"]:
+        raise SettingsError(
+            f"The store in {directory} was made with another hashing key. "
+            f"Give that key in store.key_file or store.key, {_REBUILD}."
+        )
+    return hasher
+
+
+def _keep_private(directory: Path) -> None:
+    """A restored copy, or a directory that someone else made, may be open to others."""
+    for path in (directory, directory / KEY_FILE, *directory.glob(f"{DATABASE_FILE}*")):
+        # A mounted volume belongs to root. Its files are still ours to protect.
+        with suppress(OSError):
+            path.chmod(0o700 if path.is_dir() else 0o600)
+
+
+def _hasher(settings: StoreSettings) -> Hasher:
+    key = _given_key(settings) or _kept_key(settings.path)
+    if key is None:
+        raise SettingsError(
+            f"The hashing key of the store in {settings.path} is missing. "
+            f"Put {KEY_FILE} back, give the key in store.key_file or store.key, {_REBUILD}."
+        )
+    return Hasher(key.encode())
+
+
+def _given_key(settings: StoreSettings) -> str | None:
+    key = read_secret("store.key", settings.key, settings.key_file)
+    if key is not None and len(key) < _MIN_KEY_LENGTH:
+        raise SettingsError(f"store.key needs at least {_MIN_KEY_LENGTH} characters. Try: openssl rand -hex 32")
+    return key
+
+
+def _kept_key(directory: Path) -> str | None:
+    file = directory / KEY_FILE
+    return read_secret("store.key", None, file) if file.exists() and file.stat().st_size else None
+
+
+def _key_check(hasher: Hasher) -> bytes:
+    return hasher.fingerprint(b"key check")

@@ -1,0 +1,66 @@
+"""The populations, and how far each one's estimates are up to date."""
+
+import sqlite3
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+
+class Population(NamedTuple):
+    """See the table in schema.sql."""
+
+    id: int
+    name: str
+    changed_from: int | None
+    changed_at: float | None
+    changes: int
+    late_result_at: float | None
+    refreshed_on: int | None
+    refreshed_through: int | None
+    refreshed_with: str | None
+
+
+_SELECT = f"SELECT {', '.join(Population._fields)} FROM populations"
+
+
+class Populations:
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+
+    def all(self) -> list[Population]:
+        return list(map(Population._make, self._db.execute(f"{_SELECT} ORDER BY name")))
+
+    def named(self, name: str) -> Population | None:
+        row = self._db.execute(f"{_SELECT} WHERE name = ?", (name,)).fetchone()
+        return None if row is None else Population._make(row)
+
+    def numbers(self, names: Iterable[str], limit: int) -> dict[str, int]:
+        """The ids of those of `names` that are known or can be added, in order, without passing `limit`."""
+        numbers = {}
+        (count,) = self._db.execute("SELECT coalesce(max(id), 0) FROM populations").fetchone()
+        for name in names:
+            if known := self._db.execute("SELECT id FROM populations WHERE name = ?", (name,)).fetchone():
+                numbers[name] = known[0]
+            elif count < limit:
+                count = numbers[name] = count + 1
+                self._db.execute("INSERT INTO populations (id, name) VALUES (?, ?)", (count, name))
+        return numbers
+
+    def mark_changed(self, from_days: Mapping[int, int], now: float) -> None:
+        self._db.executemany(
+            """UPDATE populations SET changed_from = min(coalesce(changed_from, :day), :day),
+                   changed_at = coalesce(changed_at, :now), changes = changes + 1 WHERE id = :id""",
+            [{"id": number, "day": day, "now": now} for number, day in from_days.items()],
+        )
+
+    def mark_late_results(self, numbers: Iterable[int], now: float) -> None:
+        self._db.executemany("UPDATE populations SET late_result_at = ? WHERE id = ?", [(now, n) for n in numbers])
+
+    def mark_refreshed(self, population: Population, *, today: int, through: int | None, recipe: str) -> bool:
+        """False, and nothing is marked, if the population has changed since `population` was read."""
+        return bool(
+            self._db.execute(
+                """UPDATE populations SET changed_from = NULL, changed_at = NULL, refreshed_on = ?,
+                       refreshed_through = ?, refreshed_with = ? WHERE id = ? AND changes = ?""",
+                (today, through, recipe, population.id, population.changes),
+            ).rowcount
+        )

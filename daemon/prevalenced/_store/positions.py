@@ -1,0 +1,41 @@
+"""How far each partition has been read."""
+
+import sqlite3
+from collections.abc import Mapping
+from typing import NamedTuple
+
+
+class Landmark(NamedTuple):
+    """A record that was read. If another has taken its place, this is no longer the same topic."""
+
+    offset: int
+    fingerprint: bytes
+
+
+class Positions:
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+
+    def of(self, topic: str) -> dict[int, int]:
+        """The next offset to read, by partition."""
+        return dict(self._db.execute("SELECT partition, next_offset FROM positions WHERE topic = ?", (topic,)))
+
+    def advance(self, topic: str, next_offsets: Mapping[int, int]) -> None:
+        self._db.executemany(
+            """INSERT INTO positions (topic, partition, next_offset) VALUES (?, ?, ?)
+               ON CONFLICT (topic, partition) DO UPDATE SET next_offset = excluded.next_offset""",
+            [(topic, partition, offset) for partition, offset in next_offsets.items()],
+        )
+
+    def forget(self, topic: str) -> None:
+        self._db.execute("DELETE FROM positions WHERE topic = ?", (topic,))
+
+    def landmarks(self, topic: str) -> dict[int, Landmark]:
+        query = "SELECT partition, landmark_offset, landmark FROM positions WHERE topic = ? AND landmark NOTNULL"
+        return {partition: Landmark(offset, mark) for partition, offset, mark in self._db.execute(query, (topic,))}
+
+    def set_landmarks(self, topic: str, landmarks: Mapping[int, Landmark]) -> None:
+        self._db.executemany(
+            "UPDATE positions SET landmark_offset = ?, landmark = ? WHERE topic = ? AND partition = ?",
+            [(*landmark, topic, partition) for partition, landmark in landmarks.items()],
+        )

@@ -1,0 +1,69 @@
+"""Where rejected records are, why they were rejected, and whether their dead letters have gone out."""
+
+import sqlite3
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Reject(NamedTuple):
+    arrival: int
+    topic: str
+    partition: int
+    record_offset: int
+    fingerprint: bytes
+    reason: str
+    message: str
+    rejected_at: float
+
+
+class RejectGroup(NamedTuple):
+    reason: str
+    message: str
+    records: int
+    first_at: float
+    last_at: float
+    first_origin: str
+
+
+_FIELDS = ", ".join(Reject._fields)
+
+
+class Rejects:
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+
+    def add(self, rejects: Iterable[Reject]) -> None:
+        """One that is already here only has its reason brought up to date."""
+        self._db.executemany(
+            f"""INSERT INTO rejects ({_FIELDS}) VALUES ({", ".join("?" * len(Reject._fields))})
+                ON CONFLICT (arrival) DO UPDATE SET reason = excluded.reason, message = excluded.message""",
+            rejects,
+        )
+
+    def remove(self, rejects: Iterable[Reject]) -> None:
+        self._db.executemany("DELETE FROM rejects WHERE arrival = ?", [(reject.arrival,) for reject in rejects])
+
+    def after(self, arrival: int, limit: int) -> list[Reject]:
+        return self._select("arrival > ? ORDER BY arrival LIMIT ?", arrival, limit)
+
+    def unlettered(self, limit: int) -> list[Reject]:
+        return self._select("NOT lettered ORDER BY arrival LIMIT ?", limit)
+
+    def count_unlettered(self) -> int:
+        return int(self._db.execute("SELECT count(*) FROM rejects WHERE NOT lettered").fetchone()[0])
+
+    def mark_lettered(self, rejects: Iterable[Reject]) -> None:
+        self._db.executemany("UPDATE rejects SET lettered = 1 WHERE arrival = ?", [(r.arrival,) for r in rejects])
+
+    def groups(self) -> list[RejectGroup]:
+        query = """
+            SELECT reason, message, records, first_at, last_at, topic || '/' || partition || '@' || record_offset
+            FROM rejects JOIN (
+                SELECT min(arrival) AS arrival, count(*) AS records,
+                       min(rejected_at) AS first_at, max(rejected_at) AS last_at
+                FROM rejects GROUP BY reason, message
+            ) USING (arrival) ORDER BY records DESC, arrival"""
+        return list(map(RejectGroup._make, self._db.execute(query)))
+
+    def _select(self, condition: str, *values: int) -> list[Reject]:
+        return list(map(Reject._make, self._db.execute(f"SELECT {_FIELDS} FROM rejects WHERE {condition}", values)))

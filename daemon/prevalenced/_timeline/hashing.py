@@ -1,0 +1,98 @@
+"""Replace the ids in events with keyed hashes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from hashlib import blake2b, blake2s, sha256
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prevalence_estimators.day_events import BUCKETS
+from prevalenced._model.events import Events, Kind
+from prevalenced._model.rows import NO_CLUSTER, ROW, Rows
+
+# About 150 bytes each.
+_MAX_REMEMBERED = 1_500_000
+_PERSON = np.dtype([("hash", "<i8"), ("bucket", "<u2")])
+
+
+class _Memo(dict[str, bytes]):
+    def __init__(self, digest: Callable[[str], bytes]) -> None:
+        self._digest = digest
+
+    def __missing__(self, text: str) -> bytes:
+        if len(self) >= _MAX_REMEMBERED:
+            self.clear()
+        digest = self[text] = self._digest(text)
+        return digest
+
+
+class Hasher:
+    """Stores hold these hashes, so the way they are made can never change.
+
+    They are 64 bits long: among a million people, two share one with a chance of 1 in 37 million.
+    """
+
+    def __init__(self, secret: bytes) -> None:
+        key = sha256(secret).digest()
+        self._specimen = _keyed(key, b"specimen")
+        self._row_key = _keyed(key, b"row")
+        self._record = blake2b(key=key, person=b"record", digest_size=16)
+        person = _keyed(key, b"person")
+        self._person = _Memo(lambda text: person(text) + _bucket(text)).__getitem__
+        self._cluster = _Memo(_bucket).__getitem__
+
+    def rows(self, events: Events, population_numbers: Mapping[str, int], arrival: NDArray[np.int64]) -> Rows:
+        rows = np.zeros(len(events), ROW)
+        people = _digests(self._person, events.person, _PERSON)
+        rows["person"] = people["hash"]
+        rows["bucket"] = people["bucket"] % BUCKETS
+        rows["population"] = np.fromiter(map(population_numbers.__getitem__, events.population), np.int32, len(rows))
+        for column in ("day", "kind", "result", "reason", "reported_at"):
+            rows[column] = getattr(events, column)
+        rows["arrival"] = arrival
+        rows["cluster"] = NO_CLUSTER
+        if events.cluster is not None:
+            buckets = _digests(self._cluster, events.cluster, "<u2").astype(np.int32) % BUCKETS
+            rows["cluster"] = np.where(_given(events.cluster), buckets, NO_CLUSTER)
+        if events.specimen is not None:
+            # Two people may share a specimen id, so the person is part of what identifies a test.
+            tests = _digests(self._specimen, events.specimen, "<i8") ^ people["hash"]
+            about_a_test = np.isin(events.kind, (Kind.TEST, Kind.RETRACT_TEST))
+            rows["specimen"] = np.where(_given(events.specimen) & about_a_test, tests, 0)
+        if events.row_key is not None:
+            rows["row_key"] = np.where(_given(events.row_key), _digests(self._row_key, events.row_key, "<i8"), 0)
+        return rows
+
+    def person(self, person_id: str) -> int:
+        return int(_digests(self._person, [person_id], _PERSON)["hash"][0])
+
+    def fingerprint(self, data: bytes) -> bytes:
+        """Recognises `data` again without revealing it."""
+        digest = self._record.copy()
+        digest.update(data)
+        return digest.digest()
+
+
+def _keyed(key: bytes, purpose: bytes) -> Callable[[str], bytes]:
+    fresh = blake2s(key=key, person=purpose, digest_size=8).copy
+
+    def digest(text: str) -> bytes:
+        state = fresh()
+        state.update(text.encode("utf-8", "surrogatepass"))
+        return state.digest()
+
+    return digest
+
+
+def _bucket(text: str) -> bytes:
+    """Has no key, so that every installation resamples alike. A store keeps 12 bits of it."""
+    return blake2s(text.encode("utf-8", "surrogatepass")).digest()[:2]
+
+
+def _digests(digest: Callable[[str], bytes], texts: Sequence[str], dtype: Any) -> NDArray[Any]:
+    return np.frombuffer(b"".join(map(digest, texts)), dtype)
+
+
+def _given(texts: Sequence[str]) -> NDArray[np.bool_]:
+    return np.fromiter(map(bool, texts), np.bool_, len(texts))

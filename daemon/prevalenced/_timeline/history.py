@@ -1,0 +1,44 @@
+"""What a replay needs to know of one population's events, wherever they are kept."""
+
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import numpy as np
+
+from prevalence_estimators.arrays import Ints
+from prevalenced._model.rows import NO_CLUSTER, Rows
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """For each person with a cluster, the bucket of the cluster in their earliest event that names one."""
+
+    people: Ints  # sorted
+    buckets: Ints
+
+    @classmethod
+    def among(cls, rows: Rows, chosen: Ints) -> Self:
+        """The clusters named by the `chosen` rows, which are of one population."""
+        clustered = chosen[rows["cluster"][chosen] != NO_CLUSTER]
+        people, days, buckets = (rows[column][clustered] for column in ("person", "day", "cluster"))
+        order = np.lexsort((buckets, days, people))
+        earliest = order[np.unique(people[order], return_index=True)[1]]
+        return cls(people[earliest], buckets[earliest])
+
+    def buckets_of(self, people: Ints, otherwise: Ints) -> Ints:
+        if not len(self.people):
+            return otherwise
+        at = np.searchsorted(self.people, people).clip(max=len(self.people) - 1)
+        return np.where(self.people[at] == people, self.buckets[at], otherwise)
+
+
+class History(Protocol):
+    def standing(self, first_day: int, last_day: int) -> Rows:
+        """The events of those days that count, in any order."""
+
+    def first_test_day(self) -> int | None:
+        """The first day with a valid test that counts."""
+
+    def last_test_day(self) -> int | None: ...
+
+    def clusters(self) -> Clusters: ...

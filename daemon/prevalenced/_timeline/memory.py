@@ -1,0 +1,81 @@
+"""Histories held in memory, for files and notebooks."""
+
+import secrets
+from collections.abc import Iterable
+
+import numpy as np
+
+from prevalence_estimators.arrays import Ints
+from prevalenced._model.errors import InputError
+from prevalenced._model.events import Events
+from prevalenced._model.rows import NO_POPULATION, ROW, Rows
+from prevalenced._timeline.hashing import Hasher
+from prevalenced._timeline.history import Clusters
+from prevalenced._timeline.resolution import are_valid_tests, standing
+
+
+class MemoryHistory:
+    def __init__(self, rows: Rows, by_day: Ints, clusters: Clusters, test_days: Ints) -> None:
+        self._rows = rows
+        self._by_day = by_day
+        self._days = rows["day"][by_day]
+        self._clusters = clusters
+        self._test_span = (int(test_days.min()), int(test_days.max())) if len(test_days) else (None, None)
+
+    def standing(self, first_day: int, last_day: int) -> Rows:
+        # A bound of another type would make numpy convert the whole column.
+        start = self._days.searchsorted(np.int32(first_day), side="left")
+        stop = self._days.searchsorted(np.int32(last_day), side="right")
+        return self._rows.take(self._by_day[start:stop])
+
+    def first_test_day(self) -> int | None:
+        return self._test_span[0]
+
+    def last_test_day(self) -> int | None:
+        return self._test_span[1]
+
+    def clusters(self) -> Clusters:
+        return self._clusters
+
+
+def histories_of(batches: Iterable[Events], max_populations: int) -> dict[str, MemoryHistory]:
+    """Each population's history, by name."""
+    numbers = {"": NO_POPULATION}
+    rows = _joined(_hashed(batches, numbers, max_populations))
+    stands, tests = standing(rows), are_valid_tests(rows)
+    order = np.argsort((rows["population"].astype(np.int64) << 32) + rows["day"], kind="stable")
+    bounds = np.searchsorted(rows["population"][order], np.arange(len(numbers) + 1, dtype=np.int32))
+    histories = {}
+    for name in sorted(numbers.keys() - {""}):
+        own = order[bounds[numbers[name]] : bounds[numbers[name] + 1]]
+        clusters = Clusters.among(rows, own)
+        own = own[stands[own]]
+        histories[name] = MemoryHistory(rows, own, clusters, rows["day"][own[tests[own]]])
+    return histories
+
+
+def _hashed(batches: Iterable[Events], numbers: dict[str, int], max_populations: int) -> list[Rows]:
+    hasher = Hasher(secrets.token_bytes(32))
+    chunks, seen = [], 0
+    for events in batches:
+        for name in set(events.population):
+            numbers.setdefault(name, len(numbers))
+        if len(numbers) - 1 > max_populations:
+            raise InputError(
+                f"The input has more than {max_populations} populations. If the population column holds ids, "
+                "name the right one in input.columns.population. Otherwise raise limits.populations."
+            )
+        chunks.append(hasher.rows(events, numbers, np.arange(seen, seen + len(events))))
+        seen += len(events)
+    return chunks
+
+
+def _joined(chunks: list[Rows]) -> Rows:
+    """Like `np.concatenate`, but frees each chunk as it goes, which halves the peak memory."""
+    rows = np.empty(sum(map(len, chunks)), ROW)
+    end = len(rows)
+    while chunks:
+        chunk = chunks.pop()
+        rows[end - len(chunk) : end] = chunk
+        end -= len(chunk)
+    return rows
