@@ -1,0 +1,139 @@
+"""The estimator as a fold: one day's events in, that day's estimate out."""
+
+from typing import Self
+
+import numpy as np
+
+from prevalence_estimators.arrays import Ints, Snapshot
+from prevalence_estimators.census import Census
+from prevalence_estimators.day_events import DayEvents
+from prevalence_estimators.diagnostics import diagnose
+from prevalence_estimators.history import History
+from prevalence_estimators.ht_e import HtE
+from prevalence_estimators.ht_k import HtK
+from prevalence_estimators.nowcast import Nowcaster
+from prevalence_estimators.parameters import Parameters
+from prevalence_estimators.people import People
+from prevalence_estimators.pooling import pool
+from prevalence_estimators.readings import Reading, read_ht_e, read_ht_k, read_tpr
+from prevalence_estimators.results import DayEstimate, Withheld
+from prevalence_estimators.snapshots import nest, unnest
+from prevalence_estimators.warning_rules import raised_warnings
+
+
+class Fold:
+    """One population's state. Its results do not depend on how people are numbered or events are ordered."""
+
+    def __init__(self, parameters: Parameters, first_day: int) -> None:
+        self.next_day = first_day
+        self._parameters = parameters
+        self._first_day = first_day
+        self._people = People(parameters.policy, first_day)
+        self._idle = True
+        self._history = History(first_day)
+        self._ht_e = HtE(parameters, first_day)
+        self._ht_k = HtK(parameters.assay, parameters.schedule, first_day) if parameters.schedule else None
+        self._nowcaster = Nowcaster(parameters) if parameters.nowcast else None
+
+    def add_people(self, buckets: Ints) -> None:
+        """Append absent people, numbered on from the last."""
+        self._people.add(buckets)
+
+    def mark_left(self, people: Ints) -> None:
+        """Before the first step, name the people whose last word before the first day was a leave."""
+        self._people.mark_left(people)
+
+    def step(self, events: DayEvents) -> DayEstimate | None:
+        """Take `next_day`'s events, even if there are none. None means that nobody is enrolled."""
+        if events.day != self.next_day:
+            raise ValueError(f"the fold is at day {self.next_day}, not {events.day}")
+        self.next_day += 1
+        if self._idle and not any(map(len, (events.tested, events.joins, events.leaves, events.clears))):
+            return None
+        census = self._people.step(events)
+        self._idle = not self._people.anyone_enrolled()
+        return self._estimate(census)
+
+    def snapshot(self) -> Snapshot:
+        """A copy of the state, which later steps leave alone."""
+        return {
+            "days": np.array([self._first_day, self.next_day], np.int64),
+            **nest("people", self._people.snapshot()),
+            **nest("history", self._history.snapshot()),
+            **nest("ht_e", self._ht_e.snapshot()),
+            **nest("ht_k", self._ht_k.snapshot() if self._ht_k else {}),
+            **nest("nowcast", self._nowcaster.snapshot() if self._nowcaster else {}),
+        }
+
+    @classmethod
+    def restore(cls, parameters: Parameters, snapshot: Snapshot) -> Self:
+        """Continue, bit for bit, from a snapshot that was made under the same parameters."""
+        first_day, next_day = snapshot["days"].tolist()
+        fold = cls(parameters, first_day)
+        fold.next_day = next_day
+        fold._people = People.restore(parameters.policy, first_day, unnest("people", snapshot))
+        fold._idle = not fold._people.anyone_enrolled()
+        fold._history = History.restore(first_day, unnest("history", snapshot))
+        fold._ht_e = HtE.restore(parameters, first_day, unnest("ht_e", snapshot))
+        if parameters.schedule:
+            fold._ht_k = HtK.restore(parameters.assay, parameters.schedule, first_day, unnest("ht_k", snapshot))
+        if parameters.nowcast:
+            fold._nowcaster = Nowcaster.restore(parameters, unnest("nowcast", snapshot))
+        return fold
+
+    def _estimate(self, census: Census) -> DayEstimate | None:
+        parameters, history = self._parameters, self._history
+        history.begin(census)
+        ht_e_day = self._ht_e.step(census)
+        ht_k_day = self._ht_k.step(census) if self._ht_k else None
+        withheld = self._withheld(census.tests)
+        sound = withheld != "negatives_missing"
+        ht_e = read_ht_e(parameters, census, ht_e_day, withheld=withheld is not None)
+        tpr = read_tpr(parameters, census) if sound and census.tests else Reading()
+        ht_k = read_ht_k(ht_k_day, parameters.confidence) if sound and ht_k_day else Reading()
+        if sound:
+            history.record(census, tpr=tpr.unclipped or 0, ht_e=ht_e.unclipped or 0)
+        if not census.present and not census.isolated:
+            return None
+
+        cells = pool(census, negatives_missing=not sound)
+        diagnostics = diagnose(parameters, census, cells, ht_e_day, history)
+        warnings = raised_warnings(parameters, census, cells, diagnostics, history)
+        nowcast = dict(vars(self._nowcaster.step(cells))) if self._nowcaster else {}
+        if nowcast.pop("failed", False):
+            warnings += ("nowcast_failed",)
+        return DayEstimate(
+            day=census.day,
+            prevalence=ht_e.value,
+            prevalence_lower=ht_e.lower,
+            prevalence_upper=ht_e.upper,
+            prevalence_unclipped=ht_e.unclipped,
+            withheld=withheld,
+            tests=census.tests,
+            positives=census.positives,
+            off_schedule_tests=census.off_schedule_tests,
+            off_schedule_positives=census.off_schedule_positives,
+            monitored=census.headcount,
+            pending=census.pending,
+            isolated=census.isolated,
+            exempt=census.exempt,
+            tpr=census.positives / census.tests if census.tests else None,
+            tpr_adjusted=tpr.value,
+            tpr_lower=tpr.lower,
+            tpr_upper=tpr.upper,
+            tpr_unclipped=tpr.unclipped,
+            ht_k=ht_k.value,
+            ht_k_lower=ht_k.lower,
+            ht_k_upper=ht_k.upper,
+            ht_k_unclipped=ht_k.unclipped,
+            warnings=warnings,
+            **diagnostics._asdict(),
+            **nowcast,
+        )
+
+    def _withheld(self, tests: int) -> Withheld | None:
+        if not tests:
+            return "no_tests"
+        if self._history.negatives_missing():
+            return "negatives_missing"
+        return "too_few_tests" if tests < self._parameters.min_tests else None

@@ -1,0 +1,230 @@
+"""Where each person is on each day: the rules for tests, isolation, joining, leaving and lapsing."""
+
+from typing import Final, Self
+
+import numpy as np
+
+from prevalence_estimators.arrays import Bools, Ints, Snapshot
+from prevalence_estimators.census import NEGATIVE, OFF_SCHEDULE_POSITIVE, POSITIVE, Census, Group, Signs
+from prevalence_estimators.day_events import DayEvents
+from prevalence_estimators.parameters import Policy
+from prevalence_estimators.pooled_day import Origin
+from prevalence_estimators.snapshots import narrowed
+
+# A person's status. The enrolled come first.
+MONITORED: Final = 0
+WAITING: Final = 1  # monitored once their entry day has passed: pending, isolated or exempt until then
+UNSEEN: Final = 2
+LAPSED: Final = 3
+LEFT: Final = 4
+
+# Plain numbers, as numpy is slow to compare with an enumeration's members.
+_TESTED_NEGATIVE: Final = Origin.TESTED_NEGATIVE.value
+_JOINED: Final = Origin.JOINED.value
+_RETURNED: Final = Origin.RETURNED.value
+FIRST_SEEN: Final = Origin.FIRST_SEEN.value
+
+_FOREVER: Final = 2**31 - 1
+_COLUMNS: Final = {
+    "bucket": np.int16,
+    "status": np.int8,
+    "origin": np.int8,
+    "entry": np.int32,
+    "since": np.int32,
+    "isolated_until": np.int32,
+    "week_used": np.int32,
+    "leaving": np.bool_,
+    "ever_counted": np.bool_,
+}
+
+
+def week_of(day: int) -> int:
+    """Weeks run from Monday to Sunday, and day 0 was a Thursday."""
+    return (day + 3) // 7
+
+
+class People:
+    """One array for each fact about a person.
+
+    After a positive, `since` is its day and `entry` is the clearance day to come. So the periods that follow a
+    positive are running exactly while `entry` is not yet past, whatever the person's status.
+    """
+
+    bucket: Ints
+    status: Ints
+    origin: Ints
+    entry: Ints
+    since: Ints
+    isolated_until: Ints  # the last day of being pending or isolated
+    week_used: Ints  # the last week with a valid scheduled test, under `first_test_per_week`
+    leaving: Bools  # yesterday was their last day, unless they join today
+    ever_counted: Bools
+
+    def __init__(self, policy: Policy, first_day: int) -> None:
+        self._policy = policy
+        self._eve = first_day - 1
+        self._storage: Snapshot = {name: np.empty(0, dtype) for name, dtype in _COLUMNS.items()}
+        self._expose(0)
+
+    def add(self, buckets: Ints) -> None:
+        """Append absent people."""
+        start, end = len(self.status), len(self.status) + len(buckets)
+        if end > len(self._storage["status"]):
+            capacity = max(end, start + start // 2)
+            self._storage = {name: np.resize(column, capacity) for name, column in self._storage.items()}
+        self._expose(end)
+        self.bucket[start:] = buckets
+        self.status[start:] = UNSEEN
+        self.origin[start:] = _JOINED
+        self.entry[start:] = self.since[start:] = self.isolated_until[start:] = self._eve
+        self.week_used[start:] = week_of(self._eve) - 1
+        self.leaving[start:] = self.ever_counted[start:] = False
+
+    def mark_left(self, people: Ints) -> None:
+        self.status[people] = LEFT
+
+    def anyone_enrolled(self) -> bool:
+        """If not, days without events change nothing and need no step."""
+        return bool((self.status <= WAITING).any())
+
+    def step(self, events: DayEvents) -> Census:
+        """Move everyone through one day."""
+        day = events.day
+        tested = self._mask(events.tested)
+        gone = self._move(day, self._mask(events.joins), tested)
+
+        scheduled = self._mask(events.tested[events.scheduled])
+        on_schedule = self._use_up_week(day, scheduled) & (self.status != LEFT)
+        tested &= self.entry < day
+        counted = (tested & on_schedule).nonzero()[0]
+        off_schedule = (tested & ~on_schedule).nonzero()[0]
+        positive = self._mask(events.tested[events.positive])
+        counted_positive, off_positive = positive[counted], positive[off_schedule]
+        negatives, positives = counted[~counted_positive], counted[counted_positive]
+        off_negatives, off_positives = off_schedule[~off_positive], off_schedule[off_positive]
+
+        pending, isolated, exempt = self._after_positive(day)
+        signs = self._signs(events, tested, scheduled, counted, isolated)
+        self._see_first(day, counted[self.status[counted] != MONITORED])
+        monitored = (self.status == MONITORED).nonzero()[0]
+        outcome = np.zeros(len(self.status), np.int8)
+        outcome[negatives], outcome[positives], outcome[off_positives] = NEGATIVE, POSITIVE, OFF_SCHEDULE_POSITIVE
+        census = Census(
+            day=day,
+            gone=gone,
+            monitored=self._group(monitored),
+            origin=self.origin[monitored],
+            outcome=outcome[monitored],
+            pending_buckets=self.bucket[pending],
+            exempt_buckets=self.bucket[exempt],
+            isolated=len(isolated),
+            tests=len(counted),
+            positives=len(positives),
+            off_schedule_tests=len(off_schedule),
+            off_schedule_positives=len(off_positives),
+            signs=signs,
+        )
+
+        self.ever_counted[counted] = True
+        self.since[negatives], self.origin[negatives] = day, _TESTED_NEGATIVE
+        self._clear(day, events.clears)
+        self._isolate(day, np.concatenate([positives, off_positives]))
+        self._expect_tomorrow(day, off_negatives)
+        self.leaving[events.leaves] = True
+        return census
+
+    def snapshot(self) -> Snapshot:
+        return {name: narrowed(getattr(self, name)) for name in _COLUMNS}
+
+    @classmethod
+    def restore(cls, policy: Policy, first_day: int, snapshot: Snapshot) -> Self:
+        people = cls(policy, first_day)
+        people._storage = {name: snapshot[name].astype(dtype) for name, dtype in _COLUMNS.items()}
+        people._expose(len(snapshot["status"]))
+        return people
+
+    def _expose(self, count: int) -> None:
+        for name, column in self._storage.items():
+            setattr(self, name, column[:count])
+
+    def _mask(self, people: Ints) -> Bools:
+        mask = np.zeros(len(self.status), np.bool_)
+        mask[people] = True
+        return mask
+
+    def _group(self, people: Ints) -> Group:
+        return Group(self.entry[people], self.since[people], self.bucket[people])
+
+    def _move(self, day: int, joining: Bools, tested: Bools) -> Group:
+        """Apply the morning's joins, leaves, lapses and returns, and give the monitored people who went."""
+        status = self.status
+        was_monitored = status == MONITORED
+        # Joins come before lapses: a join of someone who was present yesterday changes nothing.
+        arriving = (joining & (status > WAITING)).nonzero()[0]
+        status[arriving] = WAITING
+        self.origin[arriving[self.entry[arriving] < day]] = _JOINED
+        if self._policy.inactive_days:
+            status[was_monitored & (self.since < day - self._policy.inactive_days) & ~tested] = LAPSED
+        status[self.leaving & ~joining] = LEFT
+        self.leaving[:] = False
+        gone = self._group((was_monitored & (status != MONITORED)).nonzero()[0])
+
+        entering = ((status == WAITING) & (self.entry < day)).nonzero()[0]
+        status[entering] = MONITORED
+        self.entry[entering] = self.since[entering] = day - 1
+        return gone
+
+    def _use_up_week(self, day: int, scheduled: Bools) -> Bools:
+        """Those of today's `scheduled` tests that the weekly limit lets through."""
+        if not self._policy.first_test_per_week:
+            return scheduled
+        first = scheduled & (self.week_used < week_of(day))
+        self.week_used[first] = week_of(day)
+        return first
+
+    def _after_positive(self, day: int) -> tuple[Ints, Ints, Ints]:
+        """The pending, the isolated and the exempt."""
+        waiting = (self.status == WAITING).nonzero()[0]
+        held = self.isolated_until[waiting] >= day
+        unaware = self.since[waiting] >= day - self._policy.result_delay_days
+        return waiting[held & unaware], waiting[held & ~unaware], waiting[~held]
+
+    def _signs(self, events: DayEvents, tested: Bools, scheduled: Bools, counted: Ints, isolated: Ints) -> Signs:
+        day = events.day
+        retested = counted[self.origin[counted] == _TESTED_NEGATIVE]
+        isolation_eve = int(self.since[isolated].min()) + self._policy.result_delay_days if len(isolated) else day
+        return Signs(
+            joins=len(events.joins),
+            valid_tests=len(events.tested),
+            first_tests=len(counted) - int(np.count_nonzero(self.ever_counted[counted])),
+            retests=len(retested),
+            retest_days=day * len(retested) - int(self.since[retested].sum(dtype=np.int64)),
+            back_from_lapse=int(np.count_nonzero(tested & (self.status == LAPSED))),
+            tests_after_leave=int(np.count_nonzero(tested & scheduled & (self.status == LEFT))),
+            longest_isolation=day - isolation_eve,
+        )
+
+    def _see_first(self, day: int, people: Ints) -> None:
+        self.status[people], self.origin[people] = MONITORED, FIRST_SEEN
+        self.entry[people], self.since[people] = self._eve, day - 1
+
+    def _clear(self, day: int, people: Ints) -> None:
+        if len(people):
+            held = people[self.isolated_until[people] >= day]
+            self.isolated_until[held] = day
+            self.entry[held] = np.maximum(day, self.since[held] + self._policy.exempt_days)
+
+    def _isolate(self, day: int, people: Ints) -> None:
+        policy = self._policy
+        until = _FOREVER
+        if policy.isolation_days != "until_cleared":
+            until = day + policy.result_delay_days + policy.isolation_days
+        self.status[people[self.status[people] != LEFT]] = WAITING
+        self.origin[people], self.since[people] = _RETURNED, day
+        self.isolated_until[people], self.entry[people] = until, max(until, day + policy.exempt_days)
+
+    def _expect_tomorrow(self, day: int, off_schedule_negatives: Ints) -> None:
+        if len(off_schedule_negatives):
+            status = self.status[off_schedule_negatives]
+            absent = off_schedule_negatives[(status == UNSEEN) | (status == LAPSED)]
+            self.status[absent], self.origin[absent], self.entry[absent] = WAITING, _JOINED, day

@@ -1,0 +1,65 @@
+"""The bootstrap's fixed weights, and counting people under them.
+
+The last axis of every count runs over the estimate itself, the Poisson draws, and the delete-a-block jackknife.
+"""
+
+import math
+from functools import lru_cache
+from itertools import accumulate
+from typing import Final
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+
+from prevalence_estimators.arrays import Floats, Ints
+from prevalence_estimators.day_events import BUCKETS
+
+JACKKNIFE_BLOCKS: Final = 50
+
+# Poisson(1)'s distribution function, on the scale of 32 random bits.
+_POISSON_STEPS: Final = np.array(
+    [round(share * 2**32) for share in accumulate(math.exp(-1) / math.factorial(k) for k in range(12))], np.uint64
+)
+# From about this many people for each row, a table of every bucket is the faster way to count.
+_CROWDED: Final = 256
+
+
+def replicate_count(draws: int) -> int:
+    return 1 + draws + JACKKNIFE_BLOCKS if draws else 1
+
+
+def weighted_counts(rows: Ints, buckets: Ints, row_count: int, draws: int) -> Floats:
+    """How many people are in each row in each replicate.
+
+    The sums are of whole numbers, so they are exact whatever the order of the people.
+    """
+    if not draws:
+        return np.bincount(rows, minlength=row_count).astype(np.float64)[:, None]
+    if len(rows) > _CROWDED * row_count:
+        table = np.bincount(rows * BUCKETS + buckets, minlength=row_count * BUCKETS).reshape(row_count, BUCKETS)
+    else:
+        table = coo_array((np.ones(len(rows)), (rows, buckets)), shape=(row_count, BUCKETS)).tocsr()
+    counts: Floats = table @ bucket_weights(draws)
+    return counts
+
+
+@lru_cache(maxsize=8)
+def bucket_weights(draws: int) -> Floats:
+    """A row for each bucket: a 1, `draws` Poisson(1) weights, then the jackknife's indicators."""
+    buckets = np.arange(BUCKETS, dtype=np.uint64)
+    weights = np.ones((BUCKETS, replicate_count(draws)))
+    for draw in range(1, draws + 1):
+        bits = _splitmix64(buckets + np.uint64(draw * BUCKETS)) >> np.uint64(32)
+        weights[:, draw] = np.searchsorted(_POISSON_STEPS, bits, side="right")
+    weights[:, -JACKKNIFE_BLOCKS:] = buckets[:, None] % JACKKNIFE_BLOCKS != np.arange(JACKKNIFE_BLOCKS)
+    weights.flags.writeable = False
+    return weights
+
+
+def _splitmix64(position: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """Steele, Lea and Flood's generator. numpy's own may change their streams between versions."""
+    bits = position * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
