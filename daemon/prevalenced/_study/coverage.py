@@ -15,7 +15,7 @@ _RARE = replace(
     SCENARIOS["once-per-period"],
     people=1500,
     initial_prevalence=0.003,
-    outside_hazard=Steady(0.0005),
+    outside_hazard=Steady(0.0003),
     household_hazard=0.03,
 )
 

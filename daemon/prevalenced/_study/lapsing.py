@@ -12,7 +12,7 @@ from prevalenced._study.scores import Series
 from prevalenced._study.trial import Trial
 
 _DAYS = 240
-_WEEKLY = replace(WEEKLY_FOR_A_YEAR, days=_DAYS, outside_hazard=Steady(0.002))
+_WEEKLY = replace(WEEKLY_FOR_A_YEAR, days=_DAYS, outside_hazard=Steady(0.001))
 _CASES = {
     "weekly tests, 40% vanish": replace(_WEEKLY, vanishing=1 - 0.6 ** (1 / _DAYS)),
     "random tests every 14 days": replace(_WEEKLY, schedule=Schedule(regimen="random", probability=1 / 14)),

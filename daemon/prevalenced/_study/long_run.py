@@ -18,7 +18,7 @@ WEEKLY_FOR_A_YEAR = replace(
     SCENARIOS["slow-wave"],
     people=1000,
     days=365,
-    outside_hazard=Steady(0.003),
+    outside_hazard=Steady(0.0023),
     schedule=Schedule(regimen="once-per-period"),
     weekdays_only=False,
 )
