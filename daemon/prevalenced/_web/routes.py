@@ -1,0 +1,92 @@
+"""The routes."""
+
+from collections.abc import Iterator
+
+from tornado.web import Application
+
+from prevalenced._web.assets import PLOTLY_PATH, plotly_chunks
+from prevalenced._web.export import csv_chunks, json_chunks
+from prevalenced._web.handler import Handler, Site
+from prevalenced._web.query import Query, parse_query, requested_population
+
+_TEXT = "text/plain; charset=utf-8"
+
+
+class _Healthz(Handler):
+    needs_token = False
+
+    def problem(self) -> str | None:
+        return None if self.site.health.alive else "the main loop has stopped making progress"
+
+    async def answer(self) -> None:
+        problem = self.problem()
+        self.set_status(200 if problem is None else 503)
+        self.set_header("Content-Type", _TEXT)
+        self.write(f"{'ok' if problem is None else problem}\n")
+
+
+class _Readyz(_Healthz):
+    def problem(self) -> str | None:
+        return self.site.health.not_ready
+
+
+class _Metrics(Handler):
+    async def answer(self) -> None:
+        self.set_header("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
+        self.write(await self.on_thread(self.site.scrapes, self.site.metrics))
+
+
+class _Estimates(Handler):
+    async def answer(self) -> None:
+        records = self.records(parse_query(self.request.query, self.site.zone))
+        self.set_header("Content-Type", "application/json")
+        await self.stream(json_chunks(records))
+
+    def records(self, query: Query) -> Iterator[bytes]:
+        for population in sorted(self.site.health.populations):
+            if query.population in (None, population):
+                yield from self.site.reader.estimates_json(population, query.start, query.end, query.as_of)
+
+
+class _EstimatesCsv(_Estimates):
+    async def answer(self) -> None:
+        records = self.records(parse_query(self.request.query, self.site.zone))
+        self.set_header("Content-Type", "text/csv; charset=utf-8")
+        self.set_header("Content-Disposition", 'attachment; filename="prevalence-estimates.csv"')
+        await self.stream(csv_chunks(records))
+
+
+class _Page(Handler):
+    async def answer(self) -> None:
+        population = requested_population(self.request.query)
+        if population is not None and population not in self.site.health.populations:
+            self.set_status(404)
+        self.write(await self.on_thread(self.site.reads, lambda: self.site.page.render(population)))
+
+
+class _Plotly(Handler):
+    async def answer(self) -> None:
+        self.set_header("Content-Type", "text/javascript; charset=utf-8")
+        # The page asks for it by version.
+        self.set_header("Cache-Control", "private, max-age=31536000, immutable")
+        await self.stream(plotly_chunks())
+
+
+ROUTES: dict[str, type[Handler]] = {
+    "/": _Page,
+    "/healthz": _Healthz,
+    "/readyz": _Readyz,
+    "/metrics": _Metrics,
+    "/api/v1/estimates": _Estimates,
+    "/api/v1/estimates.csv": _EstimatesCsv,
+    f"/{PLOTLY_PATH}": _Plotly,
+}
+
+
+def application(site: Site) -> Application:
+    return Application(
+        [(path.replace(".", r"\."), handler, {"site": site}) for path, handler in ROUTES.items()],
+        default_handler_class=Handler,
+        default_handler_args={"site": site},
+        log_function=lambda handler: None,
+    )

@@ -1,0 +1,123 @@
+"""Where a population's prevalence stands against its threshold, judged from its newest estimates."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum
+from itertools import islice
+from typing import NamedTuple
+
+from prevalenced._model.estimate import Estimate
+from prevalenced._settings.statistics import PopulationSettings
+from prevalenced._web.wording import chance, day, exact_percent, percent
+
+RECENT_DAYS = 28
+# The levels of `prob_above_threshold` at which the alert rules warn and page.
+PROBABLY, VERY_LIKELY = 0.8, 0.95
+
+
+class Level(Enum):
+    """In order of urgency."""
+
+    ABOVE = "Above threshold"
+    PROBABLY_ABOVE = "Probably above"
+    UNKNOWN = "No estimate"
+    UNCLEAR = "Too close to call"
+    PROBABLY_BELOW = "Probably below"
+    BELOW = "Below threshold"
+
+
+class Reading(NamedTuple):
+    """A day's best estimate: the nowcast, or else HT-E."""
+
+    date: str
+    value: float
+    lower: float | None
+    upper: float | None
+    prob_above: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Standing:
+    population: str
+    threshold: float
+    level: Level
+    sentence: str
+    reading: Reading | None  # the one that the sentence rests on
+    newest: Estimate | None
+    last_tested: Estimate | None
+    trend: tuple[float | None, ...]  # the recent days' readings, oldest first
+
+
+def in_range(estimate: Estimate) -> bool:
+    """False for the record that takes back a day which should never have been published."""
+    return estimate.monitored is not None
+
+
+def assess(population: str, newest_first: Iterable[Estimate], settings: PopulationSettings) -> Standing:
+    recent = list(islice(filter(in_range, newest_first), RECENT_DAYS))
+    readings = [_reading(estimate) for estimate in recent]
+    reading = next(filter(None, readings), None)
+    last_tested = next((estimate for estimate in recent if estimate.tests), None)
+    # The record's own, since its probability was reckoned against that.
+    thresholds = (estimate.threshold for estimate in recent if reading and estimate.date == reading.date)
+    threshold = next(thresholds, None) or settings.alert.threshold
+    if last_tested and last_tested.withheld == "negatives_missing":
+        level, reading = Level.UNKNOWN, None
+        sentence = (
+            f"Prevalence cannot be estimated for {day(last_tested.date)}: "
+            "nearly all results are positive, so the negatives seem to be missing."
+        )
+    elif reading is None:
+        level = Level.UNKNOWN
+        sentence = "There are too few recent tests to estimate prevalence." if recent else "There are no estimates."
+    else:
+        level, verdict = _judge(reading, threshold, settings.estimate.confidence)
+        early = last_tested is not None and "few_tests" in last_tested.warnings
+        value = f"{percent(reading.value)} on early results" if early else f"about {percent(reading.value)}"
+        sentence = f"On {day(reading.date)} prevalence was {value}, {verdict}."
+    return Standing(
+        population=population,
+        threshold=threshold,
+        level=level,
+        sentence=sentence,
+        reading=reading,
+        newest=recent[0] if recent else None,
+        last_tested=last_tested,
+        trend=tuple(each.value if each else None for each in reversed(readings)),
+    )
+
+
+def _reading(of: Estimate) -> Reading | None:
+    if of.nowcast is not None and of.prob_above_threshold is not None:
+        return Reading(of.date, of.nowcast, of.nowcast_lower, of.nowcast_upper, of.prob_above_threshold)
+    if of.prevalence is not None:
+        return Reading(of.date, of.prevalence, of.prevalence_lower, of.prevalence_upper, None)
+    return None
+
+
+def _judge(reading: Reading, threshold: float, confidence: float) -> tuple[Level, str]:
+    mark = f"the {exact_percent(threshold)} threshold"
+    if reading.prob_above is not None:
+        level, relation = _by_probability(reading.prob_above)
+        return level, f"{relation} {mark} ({chance(reading.prob_above)} chance that it was above)"
+    if reading.lower is None or reading.upper is None:
+        side = "above" if reading.value > threshold else "not above"
+        return Level.UNCLEAR, f"{side} {mark}, but there is no interval to say how sure that is"
+    interval = f"({exact_percent(confidence)} interval {percent(reading.lower)} to {percent(reading.upper)})"
+    if reading.lower > threshold:
+        return Level.ABOVE, f"clearly above {mark} {interval}"
+    if reading.upper < threshold:
+        return Level.BELOW, f"clearly below {mark} {interval}"
+    return Level.UNCLEAR, f"and could have been either side of {mark} {interval}"
+
+
+def _by_probability(above: float) -> tuple[Level, str]:
+    if above >= VERY_LIKELY:
+        return Level.ABOVE, "very likely above"
+    if above >= PROBABLY:
+        return Level.PROBABLY_ABOVE, "probably above"
+    if 1 - above >= VERY_LIKELY:
+        return Level.BELOW, "very likely below"
+    if 1 - above >= PROBABLY:
+        return Level.PROBABLY_BELOW, "probably below"
+    return Level.UNCLEAR, "and could have been either side of"
