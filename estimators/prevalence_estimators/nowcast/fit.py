@@ -1,9 +1,11 @@
-"""The posterior of the unknowns: a Laplace approximation under each regime of the prior."""
+"""The posterior of the unknowns: a Laplace approximation under each regime of the prior.
+
+All regimes are fitted at once, so the first axis of most arrays runs over them.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_solve
 
 from prevalence_estimators.arrays import Floats, Ints
 from prevalence_estimators.nowcast import prior
@@ -11,37 +13,16 @@ from prevalence_estimators.parameters import Assay
 
 _MAX_STEPS = 100
 _MAX_HALVINGS = 30
-# A step changes no unknown by more than a factor of e to this power.
+# No step changes an unknown's logarithm by more than this.
 _LONGEST_STEP = 2.0
-# The fit ends when a step would gain less than this in log posterior.
-_TOLERANCE = 1e-3
+# The search ends when a step would gain less than this in log posterior.
+_TOLERANCE = 0.005
+_ROUNDING = 1e-6
 _TINY = 1e-100
 
 
 class FitError(ArithmeticError):
     """The search for the posterior's mode did not end."""
-
-
-@dataclass(frozen=True)
-class Likelihood:
-    """Each row is one cell's counted tests on one day, whose positives are binomial."""
-
-    exposure: Floats
-    positives: Ints
-    negatives: Ints
-    assay: Assay
-
-    def log(self, unknowns: Floats) -> float:
-        _, positive, negative = result_chances(self.exposure @ unknowns, self.assay)
-        return float(self.positives @ np.log(positive) + self.negatives @ np.log(negative))
-
-    def score_and_information(self, unknowns: Floats) -> tuple[Floats, Floats]:
-        """Both are with respect to the logarithms of the unknowns."""
-        well, positive, negative = result_chances(self.exposure @ unknowns, self.assay)
-        slope = self.assay.youden * well
-        score = (slope * (self.positives / positive - self.negatives / negative)) @ self.exposure
-        scaled = self.exposure * (slope * np.sqrt((self.positives + self.negatives) / (positive * negative)))[:, None]
-        return score * unknowns, (scaled.T @ scaled) * np.outer(unknowns, unknowns)
 
 
 def result_chances(cumulative_hazard: Floats, assay: Assay) -> tuple[Floats, Floats, Floats]:
@@ -53,56 +34,85 @@ def result_chances(cumulative_hazard: Floats, assay: Assay) -> tuple[Floats, Flo
 
 
 @dataclass(frozen=True)
+class Likelihood:
+    """Each row is one cell's counted tests on one day, whose positives are binomial."""
+
+    exposure: Floats
+    positives: Ints
+    negatives: Ints
+    assay: Assay
+
+    def log(self, logs: Floats) -> Floats:
+        """The log likelihood, where `logs` are the unknowns' logarithms."""
+        _, positive, negative = result_chances(np.exp(logs) @ self.exposure.T, self.assay)
+        return np.asarray(np.log(positive) @ self.positives + np.log(negative) @ self.negatives)
+
+    def score_and_information(self, logs: Floats) -> tuple[Floats, Floats]:
+        unknowns = np.exp(logs)
+        well, positive, negative = result_chances(unknowns @ self.exposure.T, self.assay)
+        slope = self.assay.youden * well
+        score = (slope * (self.positives / positive - self.negatives / negative)) @ self.exposure
+        weights = (self.positives + self.negatives) * slope**2 / (positive * negative)
+        information = (self.exposure.T * weights[:, None, :]) @ self.exposure
+        return score * unknowns, information * unknowns[:, :, None] * unknowns[:, None, :]
+
+
+@dataclass(frozen=True)
 class Posterior:
-    """A mixture of normal distributions of the unknowns' logarithms. The first axis runs over the regimes."""
+    """A mixture of normal distributions of the unknowns' logarithms."""
 
     weights: Floats
     modes: Floats
-    precision_roots: Floats  # lower Cholesky factors
+    precisions: Floats
 
     def moments(self, values: Floats, gradients: Floats) -> tuple[float, float]:
-        """The mean and variance of a quantity, from its value and its gradient in the unknowns at each mode."""
+        """A quantity's mean and variance by the delta method, from its value and gradient in the unknowns."""
         slopes = gradients * np.exp(self.modes)
-        within = [slope @ _solve(root, slope) for root, slope in zip(self.precision_roots, slopes, strict=True)]
+        within = np.vecdot(slopes, _solve(self.precisions, slopes))
         mean = float(self.weights @ values)
         return mean, float(self.weights @ (within + (values - mean) ** 2))
 
 
-def fit(likelihood: Likelihood, starts: Floats) -> Posterior:
-    """Search from `starts` for each regime's mode, and weigh the regimes by their marginal likelihoods."""
-    found = [_climb(likelihood, *regime) for regime in zip(prior.PRECISIONS, starts, strict=True)]
-    modes, heights, roots = (np.array(column) for column in zip(*found, strict=True))
-    evidence = prior.LOG_WEIGHTS + heights - np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
-    weights = np.exp(evidence - evidence.max())
-    return Posterior(weights / weights.sum(), modes, roots)
-
-
-def _climb(likelihood: Likelihood, precision: Floats, point: Floats) -> tuple[Floats, float, Floats]:
-    """Fisher scoring with step halving: the mode, the log posterior there and the root of its curvature."""
-
-    def log_posterior(at: Floats) -> float:
-        offset = at - prior.MEAN
-        return likelihood.log(np.exp(at)) - float(offset @ precision @ offset) / 2
-
-    height = log_posterior(point)
+def fit(likelihood: Likelihood, start: Floats) -> Posterior:
+    """Find each regime's mode by Fisher scoring, and weigh the regimes by their marginal likelihoods."""
+    point, height = start, _log_posterior(likelihood, start)
     for _ in range(_MAX_STEPS):
-        score, information = likelihood.score_and_information(np.exp(point))
-        gradient = score - precision @ (point - prior.MEAN)
-        root = np.linalg.cholesky(information + precision).astype(np.float64, copy=False)
-        step = _solve(root, gradient)
-        if gradient @ step / 2 < _TOLERANCE:
-            return point, height, root
-        step *= min(1, _LONGEST_STEP / np.abs(step).max())
-        for _ in range(_MAX_HALVINGS):
-            if (reached := log_posterior(point + step)) > height:
-                break
-            step /= 2
-        else:
-            raise FitError
-        point, height = point + step, reached
+        score, information = likelihood.score_and_information(point)
+        gradient, precisions = score - _prior_pull(point), information + prior.PRECISIONS
+        step = _solve(precisions, gradient)
+        climbing = np.vecdot(gradient, step) / 2 > _TOLERANCE
+        if not climbing.any():
+            evidence = prior.LOG_WEIGHTS + height - np.linalg.slogdet(precisions)[1] / 2
+            weights = np.exp(evidence - evidence.max())
+            return Posterior(weights / weights.sum(), point, precisions)
+        step *= (climbing / np.maximum(np.abs(step).max(axis=1) / _LONGEST_STEP, 1))[:, None]
+        point, height = _climb(likelihood, point, height, gradient, step)
     raise FitError
 
 
-def _solve(root: Floats, vector: Floats) -> Floats:
-    solution: Floats = cho_solve((root, True), vector, check_finite=False)
-    return solution
+def _climb(
+    likelihood: Likelihood, point: Floats, height: Floats, gradient: Floats, step: Floats
+) -> tuple[Floats, Floats]:
+    """Take each regime's step, halved until it gains a quarter of what its slope promises (Armijo's rule).
+
+    If any gain would do, scoring could swing across the mode for hundreds of steps.
+    """
+    for _ in range(_MAX_HALVINGS):
+        reached = _log_posterior(likelihood, point + step)
+        too_long = reached - height < np.vecdot(gradient, step) / 4 - _ROUNDING
+        if not too_long.any():
+            return point + step, reached
+        step = np.where(too_long[:, None], step / 2, step)
+    raise FitError
+
+
+def _log_posterior(likelihood: Likelihood, logs: Floats) -> Floats:
+    return np.asarray(likelihood.log(logs) - np.vecdot(logs - prior.MEAN, _prior_pull(logs)) / 2)
+
+
+def _prior_pull(logs: Floats) -> Floats:
+    return (prior.PRECISIONS @ (logs - prior.MEAN)[:, :, None])[:, :, 0]
+
+
+def _solve(matrices: Floats, vectors: Floats) -> Floats:
+    return np.asarray(np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0], np.float64)

@@ -80,7 +80,7 @@ class Nowcaster:
 
     def _remember(self, day: PooledDay) -> None:
         self._exposures = self._exposures.moved_to(day.day)
-        self._modes = self._modes[:, np.r_[0, : prior.EARLIER - 1, prior.EARLIER, prior.ON_JOINING]]
+        self._modes = self._modes.take(np.r_[0, : prior.EARLIER - 1, prior.EARLIER, prior.ON_JOINING], axis=1)
         results = np.array(
             [np.full(len(day.since), day.day), day.since, day.origin, day.positives, day.tests - day.positives]
         )
