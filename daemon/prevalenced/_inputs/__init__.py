@@ -1,0 +1,1 @@
+"""Turn files, Kafka records and Python rows into events."""

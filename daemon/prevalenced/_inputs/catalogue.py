@@ -1,0 +1,73 @@
+"""Every reason to reject input, and every notice about input that was used. Codes are the names in lower case."""
+
+from enum import Enum
+
+from prevalenced._model.events import Notice, Rejection
+
+
+class Fault(Enum):
+    """A reason to reject input, and how to mend it."""
+
+    TOO_LARGE = "The record is larger than limits.record_bytes allows."
+    TOO_DEEP = "The record is nested more than 64 levels deep."
+    UNREADABLE = "The record is not a JSON object, an HL7 message or Avro from a schema registry."
+    DUPLICATE_KEY = "A JSON key appears twice with different values. Send each key once."
+    AMBIGUOUS_COLUMNS = "Two columns could be the same field. Choose one with input.columns.FIELD."
+    RAGGED_ROW = "The row's cells do not line up with the header. Quote any cell that holds the separator."
+    MISSING_PERSON = "There is no person id. If it has another name, set input.columns.person_id."
+    MANGLED_ID = "A spreadsheet has rounded the person id, as in 1.67683E+15. Export that column as text."
+    BAD_ID = "An id is over 256 characters long, or is not printable text."
+    AMBIGUOUS_PERSON = "The patient has several identifiers, or none of the chosen type. Set input.identifier_type."
+    BAD_POPULATION = "The population is over 128 characters long, is not printable text, or is the person's id."
+    MISSING_DATE = "There is no collection date. If it has another name, set input.columns.date."
+    BAD_DATE = "The date is not on the calendar, or is in an unknown form. Write it as 2021-12-08."
+    AMBIGUOUS_DATE = "The date could be day first or month first. Set input.date_order to dmy or mdy."
+    NUMERIC_DATE = "The date is a bare number. Set input.day_zero for day numbers, or input.epoch_times for times."
+    DATE_TOO_EARLY = "The test is dated before input.start_date, which is 2000-01-01 unless set."
+    FUTURE_DATE = "The test is dated later than tomorrow. Check the date, input.date_order and the clock."
+    DATE_OUT_OF_RANGE = "The date is outside the years 1900 to 2199."
+    BAD_REPORTED_AT = "reported_at is not a time in the years 1900 to 2199, or needs input.date_order."
+    UNKNOWN_TYPE = (
+        "The type is not test, join, leave, clear or retract, or retracts is not one of the first four. "
+        'If the column means something else, set input.columns.type = "".'
+    )
+    MISSING_RESULT = "A test has no result. Check input.columns.result, and input.columns.type if it is no test."
+    UNKNOWN_RESULT = "The result is not a known word. Map it with input.results.WORD."
+    UNKNOWN_REASON = "The reason is not a known word. Map it with input.reasons.WORD."
+    SEVERAL_ASSAYS = "There are results of several assays. List those that count in input.test_codes."
+    BAD_MESSAGE = "The envelope or laboratory message does not follow its standard."
+    UNKNOWN_ROW = "A database change does not say which row it is about. Set input.primary_key."
+    UNKNOWN_SCHEMA = "The record's schema cannot be found or used. Check input.registry.url."
+
+    def explained(self, detail: str = "") -> str:
+        return f"{self.value} {detail}".rstrip()
+
+    def at(self, position: int, detail: str = "") -> Rejection:
+        return Rejection(position, self.name.lower(), self.explained(detail))
+
+
+class Oddity(Enum):
+    """Something to know about input that was used all the same."""
+
+    SIMILAR_IDS = "Some person ids differ only in leading zeros or case. They are counted as different people."
+    MANGLED_SPECIMEN = "A spreadsheet has rounded specimen or cluster ids, as in 1.67683E+15. They identify nothing."
+    STRAY_DATE = "A few tests are dated long before all the others. If that is a slip, set input.start_date."
+    MIDNIGHT_UTC = "Times of exactly midnight UTC fall on the day before in this timezone. Send whole days as dates."
+    MIXED_ASSAYS = "Results of several assays are being counted together. List those that count in input.test_codes."
+    UNUSED_COLUMN = "A column that looks like one of our fields is not used."
+    GUESSED_ENCODING = "The text is not Unicode, so its encoding was guessed. If names look wrong, set input.encoding."
+
+    def notice(self, detail: str = "") -> Notice:
+        return Notice(self.name.lower(), f"{self.value} {detail}".rstrip())
+
+
+class RejectedError(Exception):
+    """Raised by the reader of one record or value, and turned into a rejection by whoever knows its position."""
+
+    def __init__(self, fault: Fault, detail: str = "") -> None:
+        super().__init__(fault.explained(detail))
+        self.fault = fault
+        self.detail = detail
+
+    def at(self, position: int) -> Rejection:
+        return self.fault.at(position, self.detail)

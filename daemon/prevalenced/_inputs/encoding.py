@@ -1,0 +1,61 @@
+"""Write events as the JSON that goes on the input topic."""
+
+from collections.abc import Iterator
+from itertools import repeat
+
+import msgspec
+
+from prevalenced._inputs.values.calendar import time_text
+from prevalenced._inputs.values.memo import Memo
+from prevalenced._model.days import date_of
+from prevalenced._model.events import NOT_REPORTED, Events, Kind, Reason, Result
+
+# Marks a record as being in our own names and words already, so that no mapping is applied to it twice.
+HEADERS: list[tuple[str, bytes]] = [("prevalenced-event", b"1")]
+
+
+class _Event(msgspec.Struct, omit_defaults=True, gc=False):
+    person_id: str = ""
+    date: str = ""
+    type: str = "test"
+    result: str = "none"
+    reason: str = "scheduled"
+    population: str = "default"
+    specimen_id: str = ""
+    reported_at: str = ""
+    cluster_id: str = ""
+    retracts: str = ""
+    source_row: str = ""
+
+
+_TYPES = {kind.value: "retract" if kind.name.startswith("RETRACT") else kind.name.lower() for kind in Kind}
+_RETRACTS = dict.fromkeys(_TYPES, "") | {
+    kind.value: kind.name.removeprefix("RETRACT_").lower()
+    for kind in (Kind.RETRACT_JOIN, Kind.RETRACT_LEAVE, Kind.RETRACT_CLEAR)
+}
+# msgspec leaves out a default only if it is the very same object.
+_DEFAULTS = {text: text for text in _Event.__struct_defaults__}
+
+
+def encode_events(events: Events) -> Iterator[bytes]:
+    def spelt(names: dict[int, str], codes: list[int]) -> Iterator[str]:
+        return map({code: _DEFAULTS.get(name, name) for code, name in names.items()}.__getitem__, codes)
+
+    kinds = events.kind.tolist()
+    dates = Memo[int, str](lambda day: date_of(day).isoformat()).each(events.day.tolist())
+    times = Memo[int, str](lambda time: "" if time == NOT_REPORTED else time_text(time))
+    rows = map(
+        _Event,
+        events.person,
+        [text if person else "" for text, person in zip(dates, events.person, strict=True)],
+        spelt(_TYPES, kinds),
+        spelt({result.value: result.name.lower() for result in Result}, events.result.tolist()),
+        spelt({reason.value: reason.name.lower() for reason in Reason}, events.reason.tolist()),
+        [_DEFAULTS["default"] if name in ("default", "") else name for name in events.population],
+        events.specimen or repeat(""),
+        times.each(events.reported_at.tolist()),
+        events.cluster or repeat(""),
+        spelt(_RETRACTS, kinds),
+        events.row_key or repeat(""),
+    )
+    return map(msgspec.json.Encoder().encode, rows)

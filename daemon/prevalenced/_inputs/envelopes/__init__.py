@@ -1,0 +1,1 @@
+"""Take rows out of the envelopes that Kafka pipelines put them in."""

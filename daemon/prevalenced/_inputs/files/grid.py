@@ -1,0 +1,67 @@
+"""What text files, workbooks and data frames have in common: a header, and blocks of rows under it."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import compress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prevalenced._inputs.fields import plain_name
+from prevalenced._inputs.values.cells import trimmed
+from prevalenced._model.errors import InputError
+from prevalenced._model.events import Rejection
+
+MOST_COLUMNS = 16_384
+# How far down a header is looked for.
+HEADER_WITHIN = 100
+LOOKS_LIKE_DATE = re.compile(
+    r"(?:[A-Za-z]{3,9},? )?(?:\d{1,4}[-/.] ?\w{1,9}[-/.] ?\d{1,4}|\d\d? ?[A-Za-z]{3,9},? ?\d{2,4}"
+    r"|[A-Za-z]{3,9}\.? \d\d?,? \d{4}|20\d{6})(?:[ T].*)?"
+)
+
+
+@dataclass
+class Block:
+    position: NDArray[np.int64]
+    column: Callable[[int], Sequence[str]]
+    rejections: list[Rejection] = field(default_factory=list)
+
+
+@dataclass
+class Grid:
+    header: list[str]
+    line: int  # the header's
+    blocks: Iterable[Block]
+
+    def __post_init__(self) -> None:
+        if len(self.header) > MOST_COLUMNS:
+            raise InputError(f"It has more than {MOST_COLUMNS} columns.")
+        self.header = list(map(trimmed, self.header))
+
+    def data(self, key: int) -> Iterator[Block]:
+        """Without blank rows and repeated headers, both of which show in the column `key`."""
+        signs = {"", " ", "\x1a"}.union(
+            *({name, f" {name}", f"{name} ", f"\ufeff{name}", name.upper(), name.lower()} for name in self.header)
+        )
+        for block in self.blocks:
+            cells = block.column(key)
+            if signs.isdisjoint(cells):
+                yield block
+                continue
+            columns = list(map(block.column, range(len(self.header))))
+            keep = [
+                cell not in signs or self._is_data([column[index] for column in columns], int(block.position[index]))
+                for index, cell in enumerate(cells)
+            ]
+            kept = [list(compress(column, keep)) for column in columns]
+            yield Block(block.position[np.array(keep, np.bool_)], kept.__getitem__, block.rejections)
+
+    def _is_data(self, row: list[str], line: int) -> bool:
+        names, header = list(map(plain_name, row)), list(map(plain_name, self.header))
+        if names == header or not any(names):
+            return False
+        if len(set(filter(None, names)).intersection(header)) * 2 > len(header):
+            raise InputError(f"Line {line} is another header, with other columns. Give each part as a file of its own.")
+        return True

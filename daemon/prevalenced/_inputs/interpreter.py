@@ -1,0 +1,238 @@
+"""Turn a table of text into events and rejections, a column at a time."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import date
+from itertools import compress
+from operator import eq, not_
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prevalenced._inputs.catalogue import Fault, Oddity
+from prevalenced._inputs.table import SOURCE_ROW, UPDATED, Table
+from prevalenced._inputs.values import words
+from prevalenced._inputs.values.calendar import BAD_TIME, DATE_FAULTS, Calendar
+from prevalenced._inputs.values.cells import NO_VALUE, trimmed
+from prevalenced._inputs.values.dates import DateStyle
+from prevalenced._inputs.values.ids import clean_ids, population_name
+from prevalenced._inputs.values.memo import Memo
+from prevalenced._model.days import day_of
+from prevalenced._model.events import NOT_REPORTED, Decoded, Events, Kind, Result
+from prevalenced._settings.root import Settings
+
+_Mask = NDArray[np.bool_]
+_EARLIEST_TEST = date(2000, 1, 1)
+
+
+def date_style(settings: Settings) -> DateStyle:
+    source = settings.input
+    return DateStyle(
+        zone=settings.zone, order=source.date_order, day_zero=source.day_zero, epoch_times=source.epoch_times
+    )
+
+
+class _Verdicts:
+    """What has become of each row of a table so far. A row's first fault is the one reported."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.standing = np.ones(len(table), np.bool_)
+        self.rejections = list(table.rejections)
+        self.ignored = table.ignored
+        self.notices = list(table.notices)
+
+    def reject(self, rows: _Mask, fault: Fault, detail: Callable[[int], str] = lambda _: "") -> None:
+        for index in np.flatnonzero(rows & self.standing).tolist():
+            self.reject_row(index, fault, detail(index))
+
+    def reject_row(self, index: int, fault: Fault, detail: str = "") -> None:
+        if self.standing[index]:
+            self.standing[index] = False
+            self.rejections.append(fault.at(int(self.table.position[index]), detail))
+
+    def ignore(self, rows: _Mask) -> None:
+        self.ignored += int(np.count_nonzero(rows & self.standing))
+        self.standing &= ~rows
+
+    def filled(self, name: str) -> _Mask:
+        cells = self.table.columns.get(name)
+        return ~_mask(map(not_, cells)) if cells else np.zeros(len(self.table), np.bool_)
+
+
+class Interpreter:
+    def __init__(self, settings: Settings) -> None:
+        source = settings.input
+        self.results = words.Vocabulary(words.RESULTS, source.results)
+        self.reasons = words.Vocabulary(words.REASONS, source.reasons)
+        self._types = words.Vocabulary(words.TYPES)
+        self._retractions = words.Vocabulary(words.RETRACTIONS)
+        self._calendar = Calendar(date_style(settings))
+        self._populations = Memo(population_name)
+        self._first_test_day = day_of(source.start_date or _EARLIEST_TEST)
+        self._codes = {code.casefold() for code in source.test_codes}
+        self._other_assays = Memo(self._is_other_assay)
+
+    def interpret(self, table: Table, tomorrow: int | NDArray[np.int64]) -> Decoded:
+        """`tomorrow` is the last day on which a test may be dated, for all rows or for each."""
+        verdicts = _Verdicts(table)
+        kind = self._kinds(verdicts)
+        is_test = (kind == Kind.TEST) | (kind == Kind.CORRECTION)
+        names_someone = kind != Kind.DELETE_ROW
+        if self._codes and "test_code" in table.columns:
+            other = _mask(self._other_assays.each(table.columns["test_code"]))
+            verdicts.ignore(other & (is_test | (kind == Kind.RETRACT_TEST)))
+        result = _meanings(self.results, table, "result") * is_test
+        reason = _meanings(self.reasons, table, "reason") * is_test
+        # A database row is often made when the swab is taken, and gets its result in a later update.
+        verdicts.ignore(is_test & (result == Result.NONE) & verdicts.filled(SOURCE_ROW))
+
+        person = _people(verdicts, names_someone)
+        day = self._days(verdicts, names_someone)
+        verdicts.reject(is_test & (day < self._first_test_day), Fault.DATE_TOO_EARLY)
+        verdicts.reject(is_test & (day > tomorrow), Fault.FUTURE_DATE)
+        population = self._population_names(verdicts, person, names_someone)
+        specimen, cluster = _optional_ids(verdicts, "specimen_id"), _optional_ids(verdicts, "cluster_id")
+        reported_at = np.full(len(table), NOT_REPORTED)
+        if "reported_at" in table.columns:
+            reported_at = self._calendar.times(table.columns["reported_at"])
+            verdicts.reject(reported_at == BAD_TIME, Fault.BAD_REPORTED_AT)
+        # Words come last: only a row that is otherwise in order may have one quoted in its rejection.
+        verdicts.reject(is_test & (result == Result.NONE), Fault.MISSING_RESULT)
+        verdicts.reject(result == words.UNKNOWN, Fault.UNKNOWN_RESULT, _quoting(table, "result", person))
+        verdicts.reject(reason == words.UNKNOWN, Fault.UNKNOWN_REASON, _quoting(table, "reason", person))
+
+        if specimen and (kind == Kind.CORRECTION).any():
+            kind[(kind == Kind.CORRECTION) & ~_mask(map(not_, specimen))] = Kind.TEST
+        events = Events(
+            position=table.position,
+            population=population,
+            person=person,
+            day=day,
+            kind=kind,
+            result=result,
+            reason=reason,
+            reported_at=reported_at,
+            specimen=specimen,
+            cluster=cluster,
+            row_key=table.columns.get(SOURCE_ROW),
+        )
+        # An update that cannot be counted still means that the row's earlier content is gone.
+        withdrawn = ~verdicts.standing & verdicts.filled(UPDATED) & (reported_at != BAD_TIME)
+        events = _as_deletions(events, withdrawn | ~names_someone)
+        return Decoded(
+            events=_only(events, verdicts.standing | withdrawn),
+            rejections=sorted(verdicts.rejections),
+            ignored=verdicts.ignored,
+            notices=list(dict.fromkeys(verdicts.notices)),
+        )
+
+    def _kinds(self, verdicts: _Verdicts) -> NDArray[np.int8]:
+        kind = _meanings(self._types, verdicts.table, "type")
+        if "retracts" in verdicts.table.columns:
+            kind = np.where(kind == Kind.RETRACT_TEST, _meanings(self._retractions, verdicts.table, "retracts"), kind)
+        verdicts.reject(kind == words.UNKNOWN, Fault.UNKNOWN_TYPE)
+        verdicts.reject((kind == Kind.DELETE_ROW) & ~verdicts.filled(SOURCE_ROW), Fault.UNKNOWN_ROW)
+        return kind
+
+    def _days(self, verdicts: _Verdicts, needed: _Mask) -> NDArray[np.int32]:
+        cells = verdicts.table.column("date")
+        day = self._calendar.days(cells)
+        for index in np.flatnonzero((day <= max(DATE_FAULTS)) & needed).tolist():
+            fault = DATE_FAULTS[int(day[index])]
+            verdicts.reject_row(index, fault, _shape_of(cells[index]) if fault is Fault.BAD_DATE else "")
+        return day
+
+    def _population_names(self, verdicts: _Verdicts, person: Sequence[str], needed: _Mask) -> Sequence[str]:
+        if "population" not in verdicts.table.columns:
+            return ["default"] * len(person)
+        names = list(self._populations.each(verdicts.table.columns["population"]))
+        distinct = set(names)
+        if "" in distinct or not distinct.isdisjoint(person):
+            same = _mask(map(eq, names, person)) & _mask(map("default".__ne__, names))
+            verdicts.reject((same | _mask(map(not_, names))) & needed, Fault.BAD_POPULATION)
+        return names
+
+    def _is_other_assay(self, cell: str) -> bool:
+        code = trimmed(cell)
+        return bool(code) and code not in NO_VALUE and code.casefold() not in self._codes
+
+
+def _mask(truths: Any) -> _Mask:
+    return np.frombuffer(bytearray(truths), np.bool_)
+
+
+def _meanings(vocabulary: words.Vocabulary, table: Table, name: str) -> NDArray[np.int8]:
+    if name in table.columns:
+        return vocabulary.meanings(table.columns[name])
+    return np.zeros(len(table), np.int8)
+
+
+def _people(verdicts: _Verdicts, needed: _Mask) -> Sequence[str]:
+    person, faults = clean_ids(verdicts.table.column("person_id"))
+    for index, fault in faults.items():
+        verdicts.reject_row(index, fault)
+    if not all(person):
+        verdicts.reject(_mask(map(not_, person)) & needed, Fault.MISSING_PERSON)
+    return person
+
+
+def _optional_ids(verdicts: _Verdicts, name: str) -> Sequence[str] | None:
+    ids, faults = clean_ids(verdicts.table.columns.get(name, ()))
+    for index, fault in faults.items():
+        if fault is Fault.MANGLED_ID and verdicts.table.column("type")[index].strip().lower() != "retract":
+            verdicts.notices.append(Oddity.MANGLED_SPECIMEN.notice())
+        else:
+            # Without its specimen id, a retraction would withdraw all the person's tests of that day.
+            verdicts.reject_row(index, Fault.BAD_ID, f"It is the {name}, or a spreadsheet has rounded that.")
+    return ids if any(ids) else None
+
+
+def _shape_of(cell: str) -> str:
+    """A date's form without its content, which could be a birthday or another column's."""
+    shape = re.sub(r"[^\W\d]", "a", re.sub(r"\d", "9", cell.strip()[:40]))
+    return f"Its form is {shape!r}."
+
+
+def _quoting(table: Table, name: str, person: Sequence[str]) -> Callable[[int], str]:
+    def quote(index: int) -> str:
+        word = trimmed(table.columns[name][index])
+        if words.can_be_shown(word, person[index]):
+            return f"The word is {word!r}."
+        return "The word is not shown, as it could be an id or a name."
+
+    return quote
+
+
+def _as_deletions(events: Events, rows: _Mask) -> Events:
+    if not rows.any():
+        return events
+
+    def blanked(cells: Sequence[str]) -> Sequence[str]:
+        return ["" if gone else cell for cell, gone in zip(cells, rows.tolist(), strict=True)]
+
+    return replace(
+        events,
+        population=blanked(events.population),
+        person=blanked(events.person),
+        day=events.day * ~rows,
+        kind=np.where(rows, np.int8(Kind.DELETE_ROW), events.kind),
+        result=events.result * ~rows,
+        reason=events.reason * ~rows,
+        specimen=events.specimen and blanked(events.specimen),
+        cluster=events.cluster and blanked(events.cluster),
+    )
+
+
+def _only(events: Events, rows: _Mask) -> Events:
+    if rows.all():
+        return events
+    chosen = rows.tobytes()
+    kept: dict[str, Any] = {
+        name: column[rows] if isinstance(column, np.ndarray) else list(compress(column, chosen))
+        for name, column in vars(events).items()
+        if column is not None
+    }
+    return Events(**kept)

@@ -1,0 +1,1 @@
+"""Read the messages of laboratories."""

@@ -1,0 +1,61 @@
+"""What every format is read into: columns of text under our field names."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prevalenced._model.events import Notice, Rejection
+
+Row: TypeAlias = dict[str, str]
+
+# Beyond the fields that users write: the key of a database row, and whether this is a change to a row that existed.
+SOURCE_ROW = "source_row"
+UPDATED = "updated"
+
+
+@dataclass(kw_only=True)
+class Table:
+    position: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
+    columns: dict[str, Sequence[str]] = field(default_factory=dict, repr=False)
+    rejections: list[Rejection] = field(default_factory=list)
+    ignored: int = 0
+    notices: list[Notice] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.position)
+
+    def column(self, name: str) -> Sequence[str]:
+        return self.columns.get(name) or [""] * len(self)
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[tuple[int, Mapping[str, str]]]) -> Self:
+        names = {name for _, row in rows for name in row}
+        return cls(
+            position=np.array([position for position, _ in rows], np.int64),
+            columns={name: [row.get(name, "") for _, row in rows] for name in names},
+        )
+
+
+def merged(parts: Iterable[Table]) -> Table:
+    """One table, in order of position."""
+    tables = list(parts)
+    whole = Table(
+        rejections=[rejection for table in tables for rejection in table.rejections],
+        ignored=sum(table.ignored for table in tables),
+        notices=[notice for table in tables for notice in table.notices],
+    )
+    filled = [table for table in tables if len(table)]
+    if len(filled) == 1:
+        whole.position, whole.columns = filled[0].position, filled[0].columns
+    elif filled:
+        position = np.concatenate([table.position for table in filled])
+        order = np.argsort(position, kind="stable")
+        whole.position = position[order]
+        for name in {name for table in filled for name in table.columns}:
+            cells = np.fromiter(chain.from_iterable(table.column(name) for table in filled), object, len(order))
+            whole.columns[name] = cells[order].tolist()
+    return whole

@@ -1,0 +1,1 @@
+"""Read single values: words, ids, dates and times."""

@@ -1,0 +1,108 @@
+"""What result, reason and type words mean. Only whole words match, so "not detected" is never "detected"."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prevalenced._inputs.values.cells import NO_VALUE, trimmed
+from prevalenced._inputs.values.memo import Memo
+from prevalenced._model.events import Kind, Reason, Result
+from prevalenced._settings.inputs import plain_word
+
+UNKNOWN = 127
+
+
+def _words(meanings: Mapping[int, str]) -> dict[str, int]:
+    return {plain_word(word): int(meaning) for meaning, words in meanings.items() for word in words.split(",")}
+
+
+_ABSENT = ",".join(["", *NO_VALUE])
+# The long numbers are SNOMED CT concepts, and LA... are LOINC answers.
+RESULTS = _words(
+    {
+        Result.NONE: "",
+        Result.POSITIVE: "positive,pos,detected,reactive,presumptive positive,true,1,1.0,+,"
+        "260373001,10828004,720735008,11214006,LA6576-8,LA11882-0",
+        Result.NEGATIVE: "negative,neg,not detected,notdetected,undetected,non detected,none detected,non reactive,"
+        "nonreactive,not reactive,false,0,0.0,260415000,260385009,131194007,895231008,LA6577-6,LA11883-8",
+        Result.INVALID: "invalid,invalid result,inconclusive,indeterminate,equivocal,undetermined,pending,void,"
+        "unsatisfactory,specimen unsatisfactory,specimen unsatisfactory for evaluation,insufficient,qns,not tested,"
+        "not done,not performed,test not done,test not performed,tnp,no result,cancelled,canceled,na,n/a,#n/a,"
+        "419984006,42425007,82334004,455371000124106,125154007,373121007,"
+        # Someone in the pool is infected, and the individual tests that follow say who.
+        "462371000124108,detected in pooled specimen",
+    }
+)
+REASONS = _words(
+    {
+        Reason.SCHEDULED: f"scheduled,routine,screening,surveillance,{_ABSENT}",
+        Reason.SYMPTOMATIC: "symptomatic,symptoms",
+        Reason.CONTACT: "contact,close contact,contact tracing,exposure,exposed",
+        Reason.VOLUNTARY: "voluntary",
+    }
+)
+TYPES = _words(
+    {
+        Kind.TEST: f"test,{_ABSENT}",
+        Kind.JOIN: "join",
+        Kind.LEAVE: "leave",
+        Kind.CLEAR: "clear",
+        Kind.RETRACT_TEST: "retract",
+        Kind.CORRECTION: "correction",
+        Kind.DELETE_ROW: "delete row",
+    }
+)
+RETRACTIONS = _words(
+    {
+        Kind.RETRACT_TEST: f"test,{_ABSENT}",
+        Kind.RETRACT_JOIN: "join",
+        Kind.RETRACT_LEAVE: "leave",
+        Kind.RETRACT_CLEAR: "clear",
+    }
+)
+
+_TELLING = frozenset(
+    "positive negative pos neg detected reactive invalid inconclusive indeterminate equivocal pending presumptive "
+    "result specimen sample test tested testing retest repeat rejected error failed unknown other weak borderline "
+    "abnormal normal present absent yes no not positivo negativo positif negatif négatif positiv negativ "
+    "symptomatic asymptomatic contact screening travel outbreak entry return arrival athletics random weekly".split()
+)
+
+
+class Vocabulary:
+    """Built-in words, under the user's own."""
+
+    def __init__(self, built_in: Mapping[str, int], own: Mapping[str, str] | None = None) -> None:
+        self._words = {**built_in, **{plain_word(word): built_in[meaning] for word, meaning in (own or {}).items()}}
+        self._memo = Memo(self.meaning)
+
+    def meaning(self, text: str) -> int:
+        return self._words.get(plain_word(trimmed(text)), UNKNOWN)
+
+    def meanings(self, cells: Sequence[str]) -> NDArray[np.int8]:
+        return np.frombuffer(bytearray(self._memo.each(cells)), np.int8)
+
+
+def can_be_shown(word: str, person: str) -> bool:
+    """Whether an unknown word is plainly a result or reason, and not an id or name from a neighbouring column."""
+    parts = re.findall(r"[^\W_]+", word.casefold())
+    if len(word) > 48 or not word.isprintable() or "@" in word or word == person or person.casefold() in parts:
+        return False
+    if word.isascii() and word.isdecimal():
+        return len(word) == 1 or _is_snomed(word)
+    if re.search(r"\d{3}", word):
+        return False
+    return not _TELLING.isdisjoint(parts) or len(word) <= 2 or (word.isalpha() and word.islower())
+
+
+def _is_snomed(digits: str) -> bool:
+    """A concept's id ends in the partition 00 or 10 and a Verhoeff check digit."""
+    check = 0
+    for place, digit in enumerate(map(int, reversed(digits))):
+        for _ in range(place % 8):
+            digit = (1, 5, 7, 6, 2, 8, 3, 0, 9, 4)[digit]
+        # Multiplication in the dihedral group of order 10.
+        check = (check + (digit if check < 5 else -digit)) % 5 + 5 * ((check < 5) != (digit < 5))
+    return 6 <= len(digits) <= 18 and digits[-3:-1] in ("00", "10") and check == 0
