@@ -2,7 +2,7 @@
 
 import base64
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Generator
 from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
@@ -27,7 +27,7 @@ def plotly_url() -> str:
     return f"{PLOTLY_PATH}?v={version('plotly')}"
 
 
-def plotly_chunks() -> Iterator[bytes]:
+def plotly_chunks() -> Generator[bytes]:
     script = _plotly()
     for start in range(0, len(script), _CHUNK_BYTES):
         yield script[start : start + _CHUNK_BYTES]

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from itertools import islice
 
 import msgspec
@@ -13,7 +13,7 @@ from prevalenced._model.text import spreadsheet_cell
 _RECORDS_PER_CHUNK = 200
 
 
-def json_chunks(records: Iterable[bytes]) -> Iterator[bytes]:
+def json_chunks(records: Iterable[bytes]) -> Generator[bytes]:
     opening = b"["
     for batch in _batches(records):
         yield opening + b",\n".join(batch)
@@ -21,7 +21,7 @@ def json_chunks(records: Iterable[bytes]) -> Iterator[bytes]:
     yield b"[]\n" if opening == b"[" else b"]\n"
 
 
-def csv_chunks(records: Iterable[bytes]) -> Iterator[bytes]:
+def csv_chunks(records: Iterable[bytes]) -> Generator[bytes]:
     decode = msgspec.json.Decoder(Estimate).decode
     header = _csv([Estimate.__struct_fields__])
     # The header waits for the first rows, so that a store that cannot be read still gets an error status.

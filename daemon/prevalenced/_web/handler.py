@@ -3,8 +3,9 @@
 import asyncio
 import base64
 import hmac
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import Executor
+from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from http import HTTPStatus
@@ -87,18 +88,19 @@ class Handler(RequestHandler):
 
         return await asyncio.get_running_loop().run_in_executor(executor, work_if_wanted)
 
-    async def stream(self, chunks: Iterator[bytes]) -> None:
+    async def stream(self, chunks: Generator[bytes]) -> None:
         """Make each chunk only once the last has been sent, so that a slow client holds just one."""
         if self.request.method == "HEAD":
             await self.flush()  # or the headers would claim a length of 0
             return
-        while (chunk := await self.on_thread(self.site.reads, lambda: next(chunks, None))) is not None:
-            self.write(chunk)
-            try:
-                await asyncio.wait_for(self.flush(), STALL_SECONDS)
-            except (TimeoutError, StreamClosedError):
-                self._hang_up()
-                return
+        with closing(chunks):
+            while (chunk := await self.on_thread(self.site.reads, lambda: next(chunks, None))) is not None:
+                self.write(chunk)
+                try:
+                    await asyncio.wait_for(self.flush(), STALL_SECONDS)
+                except (TimeoutError, StreamClosedError):
+                    self._hang_up()
+                    return
 
     def on_connection_close(self) -> None:
         self._abandoned = True

@@ -59,7 +59,7 @@ class _EstimatesCsv(_Estimates):
 class _Page(Handler):
     async def answer(self) -> None:
         population = requested_population(self.request.query)
-        if population is not None and population not in self.site.health.populations:
+        if population is not None and not self.site.page.knows(population):
             self.set_status(404)
         self.write(await self.on_thread(self.site.reads, lambda: self.site.page.render(population)))
 

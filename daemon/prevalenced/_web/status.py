@@ -21,15 +21,21 @@ class StatusPage:
         self._clock = clock
         self._standings: dict[tuple[str, int], Standing] = {}
 
+    def knows(self, population: str) -> bool:
+        return population in self._health.populations or population in self._health.failing
+
     def render(self, population: str | None) -> str:
         """The page of `population`, or without one, of the most urgent."""
-        now = self._clock()
-        failing = self._health.failing
-        # A population that has failed from its first day has no estimates, but must not go unmentioned.
-        versions = dict.fromkeys(failing, -1) | dict(self._health.populations)
-        self._standings = {key: self._standings.get(key) or self._assess(key[0]) for key in versions.items()}
-        summaries = summarise(self._standings.values(), self._settings, now, failing)
+        now, served, failing = self._clock(), self._health.populations, self._health.failing
+        self._standings = {
+            (name, version): self._standings.get((name, version)) or self._assess(name)
+            for name, version in served.items()
+        }
+        # One that has failed from its first day has no estimates, but must not go unmentioned.
+        unserved = [assess(name, (), self._settings.of(name)) for name in failing if name not in served]
+        summaries = summarise([*self._standings.values(), *unserved], self._settings, now, failing)
         chosen = next((each for each in summaries if population in (None, each.standing.population)), None)
+        days = self._reader.estimates(chosen.standing.population) if chosen and chosen.standing.newest else ()
         return render(
             "status.html",
             self._settings,
@@ -37,7 +43,7 @@ class StatusPage:
             summaries=summaries,
             chosen=chosen,
             requested=population,
-            detail=Detail.of(self._reader.estimates(chosen.standing.population) if chosen else ()),
+            detail=Detail.of(days),
             trouble=daemon_caveat(self._health),
             plotly_url=plotly_url(),
         )
