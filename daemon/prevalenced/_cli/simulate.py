@@ -28,6 +28,7 @@ _SCENARIO_HELP = (
     "once-per-period, min-max, undetected-recoveries, time-varying-sensitivity, symptomatic, contact-tracing, "
     "clustered."
 )
+_STANDARD_OUTPUT = Path("-")
 
 
 class EventFormat(StrEnum):
@@ -51,8 +52,8 @@ def simulate(
         EventFormat | None, typer.Option("--format", help="[default: jsonl for a FILE.jsonl, else csv]")
     ] = None,
     output: Annotated[
-        Path | None, typer.Option("-o", "--output", metavar="FILE", help="[default: standard output]")
-    ] = None,
+        Path, typer.Option("-o", "--output", metavar="FILE", help="Where the events go; - is standard output.")
+    ] = _STANDARD_OUTPUT,
     truth: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the true prevalence here, as CSV.")] = None,
     settings: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the settings that suit the scenario here, for -c.")
@@ -62,13 +63,16 @@ def simulate(
     from prevalenced._simulated import TruthRow, rows_by_report_day, settings_text, truth_rows
 
     chosen = _dated(_sized(scenario, people, days), start and start.date(), until_yesterday)
+    files = [path.resolve() for path in (output, truth, settings) if path]
+    if len(set(files)) < len(files):
+        raise InputError("--output, --truth and --settings each need a file of their own")
     if settings:
         with _writing(settings) as stream:
             stream.write(settings_text(chosen))
     if truth:
         with _writing(truth) as stream:
             csv.writer(stream, lineterminator="\n").writerows([TruthRow._fields, *truth_rows(chosen, seed)])
-    as_json = form is EventFormat.JSONL if form else output is not None and output.suffix == ".jsonl"
+    as_json = form is EventFormat.JSONL if form else output.suffix == ".jsonl"
     with _writing(output) as stream:
         batches = rows_by_report_day(chosen, seed, population)
         if not stream.isatty():
@@ -100,8 +104,8 @@ def _dated(scenario: "Scenario", start: date | None, until_yesterday: bool) -> "
 
 
 @contextmanager
-def _writing(path: Path | None) -> Iterator[TextIO]:
-    if path is None or str(path) == "-":
+def _writing(path: Path) -> Iterator[TextIO]:
+    if path == _STANDARD_OUTPUT:
         yield sys.stdout
         return
     try:

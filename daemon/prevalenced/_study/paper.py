@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from matplotlib.figure import Figure
 
+from prevalence_estimators.arrays import Floats
 from prevalence_estimators.simulation.catalogue import BROKEN_ASSUMPTIONS, SOUND_REGIMENS
 from prevalence_estimators.simulation.scenario import Scenario
 from prevalenced._study.report import Report, Row
@@ -78,7 +79,7 @@ def _overall(name: str, estimator: str, series: Series) -> Row:
     }
 
 
-def _curves(series: Series) -> dict[str, np.ndarray]:
+def _curves(series: Series) -> dict[str, Floats]:
     return {
         "Mean (%)": 100 * (series.mean_truth(axis=0) + series.bias(axis=0)),
         "RMSE (points)": 100 * series.rmse(axis=0),

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 TRUTH = "Truth"
@@ -21,7 +22,7 @@ LINES: dict[str, dict[str, Any]] = {
 
 def finish(figure: Figure) -> None:
     """Give every panel a light grid, and the figure one legend."""
-    lines = {}
+    lines: dict[str, Artist] = {}
     for panel in figure.axes:
         panel.grid(color="#EEEEEE")
         panel.spines[["top", "right"]].set_visible(False)
