@@ -13,7 +13,7 @@ from prevalence_estimators.parameters import Parameters
 from prevalence_estimators.pooled_day import PooledDay
 
 # The hazards are fitted to the counted tests of this many days.
-TEST_DAYS = 25
+TEST_DAYS = 28
 # With too few tests in this many days, a nowcast would be little more than the prior.
 FRESH_DAYS = 15
 
