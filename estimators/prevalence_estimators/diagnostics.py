@@ -13,8 +13,6 @@ from prevalence_estimators.pooled_day import PooledDay
 
 _BIAS_RATIO_POSITIVES: Final = 10
 _GAPS_BEFORE_LAPSING: Final = 4
-# Only the short gaps have ended in a programme's first days.
-_SUGGEST_AFTER_DAYS: Final = 14
 _SUGGEST_AFTER_RETESTS: Final = 20
 
 
@@ -29,14 +27,13 @@ class Diagnostics(NamedTuple):
 
 
 def diagnose(parameters: Parameters, census: Census, cells: PooledDay, ht_e: HtEDay, history: History) -> Diagnostics:
+    overdue = untested_for(cells, parameters.policy.overdue_days)
     return Diagnostics(
         bias_ratio=_bias_ratio(history.total(7), parameters.assay.specificity),
         schedule_bias_ratio=_schedule_bias_ratio(census, cells) if census.tests else None,
         max_weight=ht_e.max_weight if census.tests else None,
         untested_share=ht_e.assumed_well / census.headcount if census.tests else None,
-        overdue_share=untested_for(cells, parameters.policy.overdue_days) / census.headcount
-        if census.headcount
-        else None,
+        overdue_share=overdue / census.headcount if census.headcount else None,
         mass_spread=ht_e.mass_spread,
         suggested_inactive_days=_suggested_inactive_days(history),
     )
@@ -61,6 +58,8 @@ def _schedule_bias_ratio(census: Census, cells: PooledDay) -> float:
 
 def _suggested_inactive_days(history: History) -> int | None:
     recent = history.total(REMEMBERED_DAYS)
-    if history.day - history.first_day < _SUGGEST_AFTER_DAYS or recent.retests < _SUGGEST_AFTER_RETESTS:
+    if recent.retests < _SUGGEST_AFTER_RETESTS:
         return None
-    return round(_GAPS_BEFORE_LAPSING * recent.retest_days / recent.retests)
+    days = round(_GAPS_BEFORE_LAPSING * recent.retest_days / recent.retests)
+    # In a young programme only the short gaps have ended.
+    return days if history.day - history.first_day >= max(days, REMEMBERED_DAYS) else None

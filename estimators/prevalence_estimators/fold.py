@@ -28,7 +28,7 @@ class Fold:
         self.next_day = first_day
         self._parameters = parameters
         self._first_day = first_day
-        self._people = People(parameters.policy, first_day)
+        self.people = People(parameters.policy, first_day)
         self._idle = True
         self._history = History(first_day)
         self._ht_e = HtE(parameters, first_day)
@@ -37,11 +37,11 @@ class Fold:
 
     def add_people(self, buckets: Ints) -> None:
         """Append absent people, numbered on from the last."""
-        self._people.add(buckets)
+        self.people.add(buckets)
 
     def mark_left(self, people: Ints) -> None:
         """Before the first step, name the people whose last word before the first day was a leave."""
-        self._people.mark_left(people)
+        self.people.mark_left(people)
 
     def step(self, events: DayEvents) -> DayEstimate | None:
         """Take `next_day`'s events, even if there are none. None means that nobody is enrolled."""
@@ -50,15 +50,15 @@ class Fold:
         self.next_day += 1
         if self._idle and not any(map(len, (events.tested, events.joins, events.leaves, events.clears))):
             return None
-        census = self._people.step(events)
-        self._idle = not self._people.anyone_enrolled()
+        census = self.people.step(events)
+        self._idle = not self.people.anyone_enrolled()
         return self._estimate(census)
 
     def snapshot(self) -> Snapshot:
         """A copy of the state, which later steps leave alone."""
         return {
             "days": np.array([self._first_day, self.next_day], np.int64),
-            **nest("people", self._people.snapshot()),
+            **nest("people", self.people.snapshot()),
             **nest("history", self._history.snapshot()),
             **nest("ht_e", self._ht_e.snapshot()),
             **nest("ht_k", self._ht_k.snapshot() if self._ht_k else {}),
@@ -71,8 +71,8 @@ class Fold:
         first_day, next_day = snapshot["days"].tolist()
         fold = cls(parameters, first_day)
         fold.next_day = next_day
-        fold._people = People.restore(parameters.policy, first_day, unnest("people", snapshot))
-        fold._idle = not fold._people.anyone_enrolled()
+        fold.people = People.restore(parameters.policy, first_day, unnest("people", snapshot))
+        fold._idle = not fold.people.anyone_enrolled()
         fold._history = History.restore(first_day, unnest("history", snapshot))
         fold._ht_e = HtE.restore(parameters, first_day, unnest("ht_e", snapshot))
         if parameters.schedule:

@@ -133,6 +133,13 @@ class People:
         self.leaving[events.leaves] = True
         return census
 
+    def standing_on(self, day: int) -> Ints:
+        """A column for each person, before `day`'s step. The rules treat people whose columns are equal alike."""
+        still_held = np.maximum(self.isolated_until, day - 1)
+        week_used = self.week_used == week_of(day)
+        facts = self.status, self.origin, self.entry, self.since, still_held, week_used, self.leaving, self.ever_counted
+        return np.array(facts)
+
     def snapshot(self) -> Snapshot:
         return {name: narrowed(getattr(self, name)) for name in _COLUMNS}
 

@@ -59,7 +59,7 @@ def bucket_weights(draws: int) -> Floats:
 
 def _splitmix64(position: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """Steele, Lea and Flood's generator. numpy's own may change their streams between versions."""
-    bits = position * np.uint64(0x9E3779B97F4A7C15)
+    bits: NDArray[np.uint64] = position * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))

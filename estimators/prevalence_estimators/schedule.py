@@ -45,4 +45,5 @@ def longest_gap(schedule: Schedule) -> int:
 
 def _uniform(gap: Ints, days: int) -> Floats:
     """The hazard of a test that is equally likely after 1 to `days` days."""
-    return 1 / np.maximum(days - gap + 1.0, 1.0)
+    days_left: Floats = np.maximum(days - gap + 1.0, 1.0)
+    return 1 / days_left

@@ -23,7 +23,7 @@ def raised_warnings(
         "people_overdue": _people_overdue(census, cells, diagnostics, policy.overdue_days),
         "lapsing_too_soon": fortnight.back_from_lapse >= max(5, 0.04 * fortnight.tests),
         "tests_after_leave": fortnight.tests_after_leave >= max(2, 0.005 * fortnight.tests),
-        "extreme_weights": census.tests >= parameters.min_tests and (diagnostics.max_weight or 0) > 50,
+        "extreme_weights": _extreme_weights(census, diagnostics, history, parameters.min_tests),
         "few_tests": _few_tests(census, history),
         "specificity_contradicted": _too_few_positives(history.total(REMEMBERED_DAYS), parameters.assay.specificity),
         "long_isolation": policy.isolation_days == "until_cleared" and census.signs.longest_isolation > 30,
@@ -38,6 +38,14 @@ def _people_overdue(census: Census, cells: PooledDay, diagnostics: Diagnostics, 
         return True
     suggested = diagnostics.suggested_inactive_days
     return suggested is not None and untested_for(cells, max(suggested, overdue_days)) > max(5, 0.05 * census.headcount)
+
+
+def _extreme_weights(census: Census, diagnostics: Diagnostics, history: History, min_tests: int) -> bool:
+    if census.tests < min_tests or (diagnostics.max_weight or 0) <= 50:
+        return False
+    # A handful of stray tests on a weekday that is always quiet is routine, and there is nothing to mend.
+    usual = [day.tests for day in history.earlier(every=7, within=REMEMBERED_DAYS)]
+    return not (census.tests < 20 and usual and median(usual) < 0.01 * history.total(7).tests)
 
 
 def _few_tests(census: Census, history: History) -> bool:

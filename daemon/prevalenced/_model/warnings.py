@@ -7,9 +7,10 @@ WARNINGS: dict[str, str] = {
     "correct with. Expect this in the first cycle; if it lasts, this is not repeated screening.",
     "people_overdue": "Many people are overdue for a test. If they have gone, they look like undetected "
     "infections and the estimate reads high. Send leave events, or lower policy.inactive_days to "
-    "suggested_inactive_days.",
+    "suggested_inactive_days. If long gaps are planned, raise policy.overdue_days.",
     "lapsing_too_soon": "People who were dropped as inactive keep coming back, so real infections leave the "
-    "count and the estimate reads low. Raise policy.inactive_days to suggested_inactive_days.",
+    "count and the estimate reads low. Raise policy.inactive_days to suggested_inactive_days, or about four "
+    "usual gaps between tests.",
     "tests_after_leave": "People who have left are still being tested, and those tests are not counted. Send a "
     "join when someone returns.",
     "extreme_weights": "A few tests stand for very many people, so one result can swing the estimate. Read the "

@@ -1,0 +1,144 @@
+"""Each warning both ways: quiet in a healthy programme, and raised by its fault."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from prevalence_estimators.parameters import Assay, Policy
+from prevalence_estimators.simulation.catalogue import SCENARIOS
+from prevalence_estimators.simulation.programme import simulate
+from prevalenced._model.warnings import WARNINGS
+from tests.estimators.driving import days_of, plain, run
+
+
+def campus(length=43, each=100):
+    """Everyone is tested on their own weekday. Two a day are positive, and back in time for their next test."""
+    script = {}
+    for day in range(length):
+        due = range(day % 7 * each, (day % 7 + 1) * each) if day % 7 < 5 else ()
+        script[day] = {"pos": due[:2], "neg": due[2:]}
+    script[0]["join"] = range(5 * each)
+    return script
+
+
+def warned(script, *, policy=None, **changes):
+    """The days on which each code was raised."""
+    days = {}
+    parameters = plain(policy=Policy(**{"isolation_days": 3, **(policy or {})}), **changes)
+    for day, result in enumerate(run(parameters, days_of(script))):
+        for code in result.warnings if result else ():
+            assert code in WARNINGS
+            days.setdefault(code, []).append(day)
+    return days
+
+
+def test_a_healthy_campus_hears_only_of_its_first_cycle():
+    assert warned(campus()) == {"mostly_first_tests": list(range(9))}
+
+
+@pytest.mark.parametrize("name", ["random", "max-gap", "once-per-period", "min-max", "rotation", "campus"])
+def test_sound_regimens_are_quiet_after_their_first_cycle(name):
+    scenario = replace(SCENARIOS[name], people=1000, days=60)
+    parameters = replace(scenario.parameters(), bootstrap=0, nowcast=False, schedule=None)
+    results = run(parameters, [day.events for day in simulate(scenario, seed=0)])
+    assert not {code for day in results[18:] for code in day.warnings}
+
+
+def test_no_roster_lasts_until_a_join():
+    script = campus(12)
+    script[9]["join"] = script[0].pop("join")
+    assert warned(script)["no_roster"] == list(range(9))
+
+
+def test_mostly_first_tests_lasts_where_nobody_comes_twice():
+    script = {day: {"neg": range(30 * day, 30 * day + 30)} for day in range(40)}
+    assert warned(script)["mostly_first_tests"] == list(range(40))
+
+
+@pytest.mark.parametrize(("vanished", "from_day"), [(15, None), (50, 28), (300, 10)])
+def test_people_overdue(vanished, from_day):
+    script = campus()
+    script[0]["join"] = range(500 + vanished)
+    assert warned(script, policy={"inactive_days": 0}).get("people_overdue", [None])[0] == from_day
+
+
+@pytest.mark.parametrize(("inactive_days", "raised"), [(30, True), (56, False)])
+def test_lapsing_too_soon_under_random_fortnightly_tests(inactive_days, raised):
+    random = np.random.default_rng(0)
+    script = {day: {"neg": np.flatnonzero(random.random(1000) < 1 / 14)} for day in range(90)}
+    codes = warned(script, policy={"inactive_days": inactive_days, "overdue_days": 28})
+    assert ("lapsing_too_soon" in codes) == raised
+    assert "people_overdue" not in codes
+
+
+@pytest.mark.parametrize(
+    ("kind", "days", "raised"), [("neg", [8], False), ("neg", [8, 9], True), ("off_neg", [8, 9], False)]
+)
+def test_tests_after_leave_must_go_on_and_be_scheduled(kind, days, raised):
+    script = campus(12, each=20)
+    script[7]["leave"] = [5]
+    for day in days:
+        script[day][kind] = [*script[day].get(kind, ()), 5]
+    assert ("tests_after_leave" in warned(script)) == raised
+
+
+def test_extreme_weights_on_a_published_day():
+    script = campus(15)
+    script[14] = {"neg": range(5)}
+    assert warned(script)["extreme_weights"] == [14]
+    assert "extreme_weights" not in warned(script, min_tests=20)
+
+
+@pytest.mark.parametrize(("tests", "raised"), [(3, False), (25, True)])
+def test_extreme_weights_spares_only_stray_tests_at_a_quiet_weekend(tests, raised):
+    script = campus(14, each=400)
+    script[13] = {"neg": range(10, 10 + tests)}
+    assert ("extreme_weights" in warned(script)) == raised
+
+
+@pytest.mark.parametrize(
+    ("day", "share", "positives", "raised"),
+    [
+        (28, 0, 0, True),
+        (28, 0.6, 1, True),
+        (28, 0.75, 1, False),
+        (28, 0.75, 4, True),
+        (28, 0.95, 20, False),
+        (7, 0.6, 2, True),
+        (3, 0.6, 2, True),
+        (3, 0.6, 0, False),
+    ],
+)
+def test_few_tests(day, share, positives, raised):
+    script = campus(day + 1, each=200)
+    due = range(day % 7 * 200, day % 7 * 200 + round(share * 200))
+    script[day] = {"pos": due[:positives], "neg": due[positives:]}
+    assert warned(script).get("few_tests") == ([day] if raised else None)
+
+
+def test_fewer_tests_of_fewer_people_are_not_few():
+    script = campus(22)
+    script[20]["leave"] = range(1, 500, 2)
+    script[21] = {"neg": range(0, 100, 2)}
+    assert "few_tests" not in warned(script)
+
+
+@pytest.mark.parametrize(("specificity", "raised"), [(1, False), (0.98, False), (0.95, True)])
+def test_specificity_contradicted(specificity, raised):
+    assert ("specificity_contradicted" in warned(campus(), assay=Assay(specificity=specificity))) == raised
+
+
+def test_long_isolation_only_when_waiting_for_a_clear():
+    script = {0: {"pos": [0]}, 34: {"clear": [0]}, 36: {}}
+    assert warned(script, policy={"isolation_days": "until_cleared", "result_delay_days": 2})["long_isolation"] == [
+        33,
+        34,
+    ]
+    assert "long_isolation" not in warned(script, policy={"isolation_days": 40})
+
+
+@pytest.mark.parametrize(("gap", "raised"), [(90, False), (91, True), (730, True)])
+def test_long_gap_is_raised_for_a_week(gap, raised):
+    script = {0: {"neg": [0]}, gap: {"neg": [1]}, gap + 9: {"neg": [1]}}
+    assert warned(script).get("long_gap") == (list(range(gap, gap + 7)) if raised else None)
