@@ -53,8 +53,8 @@ METRICS: tuple[Metric, ...] = (
     _metric("population_failing", "population reason", "1 while the population's estimates have stopped."),
     # Input
     _metric("events_total", "outcome", "Events read in the life of the store, by what became of them."),
-    _metric("rejections_total", "reason", "Events rejected in the life of the store. A reason appears once seen."),
-    _metric("notices_total", "kind", "Oddities in input that was used all the same. A kind appears once seen."),
+    _metric("rejections_total", "reason", "Events rejected in the life of the store."),
+    _metric("notices_total", "kind", "Oddities in input that was used all the same."),
     _metric("input_gaps_total", "", "Times in the life of the store that records were lost before being read."),
     _metric("consumer_lag_records", "", "Records on the input topic that are still to be read."),
     _metric("last_event_timestamp_seconds", "", "When an event was last read."),

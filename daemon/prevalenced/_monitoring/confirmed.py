@@ -13,7 +13,6 @@ from prevalenced._model.estimate import Estimate
 
 # Enough for three earlier weeks to compare with, behind a week of days in doubt.
 HISTORY_DAYS = 28
-_COMPLETE_SHARE = 0.8
 _DAY_SECONDS = 86_400
 
 
@@ -43,13 +42,12 @@ def candidates(history: Sequence[Estimate], threshold: float) -> Iterator[Candid
         if level is None:
             continue
         tested = [earlier for earlier in history[index:] if earlier.tests]
-        share = _share_of_usual_tests(tested[0], tested[1:]) if tested else 1
-        # Were every missing result negative, prevalence would fall by no more than this share.
-        if share >= _COMPLETE_SHARE or (level.lower or 0) * share > threshold:
+        # Were every missing result negative, prevalence would fall no lower than this share of its value.
+        if not tested or not _is_short(tested[0]) or (level.lower or 0) * _share_of_usual(*tested) > threshold:
             yield Candidate(day, level, None)
             return
-        # With no negative at all it is not a quiet day, however long it stays so.
-        if tested[0].positives < tested[0].tests:
+        # Waiting does not make a quiet day of one without negatives.
+        if _has_negatives(tested[0]):
             yield Candidate(day, level, tested[0])
 
 
@@ -59,7 +57,17 @@ def wait_is_over(*, now: float, day_ended_at: float, late_result_at: float, resu
     return now >= min(max(due_at, late_result_at + _DAY_SECONDS), due_at + _DAY_SECONDS)
 
 
-def _share_of_usual_tests(day: Estimate, earlier: Sequence[Estimate]) -> float:
+def _is_short(day: Estimate) -> bool:
+    return "few_tests" in day.warnings or not _has_negatives(day)
+
+
+def _has_negatives(day: Estimate) -> bool:
+    return day.positives < day.tests and day.withheld != "negatives_missing"
+
+
+def _share_of_usual(day: Estimate, *earlier: Estimate) -> float:
+    """The day's tests as a share of its weekday's usual number, or 0 if nothing says what is usual."""
     weekday = date.fromisoformat(day.date).weekday()
     alike = [other for other in earlier if date.fromisoformat(other.date).weekday() == weekday] or earlier
-    return day.tests / median(other.tests for other in alike) if alike else 1
+    usual = [other.tests for other in alike if _has_negatives(other)]
+    return min(1, day.tests / median(usual)) if usual else 0

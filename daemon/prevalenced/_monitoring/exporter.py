@@ -1,11 +1,12 @@
 """Answer a scrape."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from importlib.metadata import version
-from typing import get_args
+from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 
+from prevalenced._inputs.catalogue import Fault, Oddity
 from prevalenced._model.days import Clock
 from prevalenced._model.health import ErrorKind, Halt, Health, Outcome
 from prevalenced._monitoring.exposition import Sample, lines_of, page_of
@@ -76,10 +77,16 @@ class Exporter:
             "store_bytes": health.store_bytes,
         }
         yield from ((name, (), value) for name, value in unlabelled.items())
-        yield from (("events_total", (outcome,), health.events.get(outcome, 0)) for outcome in get_args(Outcome))
-        yield from (("errors_total", (kind,), health.errors.get(kind, 0)) for kind in get_args(ErrorKind))
+        yield from _counts("events_total", get_args(Outcome), health.events)
+        yield from _counts("errors_total", get_args(ErrorKind), health.errors)
+        yield from _counts("rejections_total", map(str.lower, Fault.__members__), health.rejections)
+        yield from _counts("notices_total", map(str.lower, Oddity.__members__), health.notices)
         yield from (("halted", (reason,), health.halted == reason) for reason in get_args(Halt))
-        yield from (("rejections_total", (reason,), count) for reason, count in health.rejections.items())
-        yield from (("notices_total", (kind,), count) for kind, count in health.notices.items())
         yield from (("population_failing", labels, 1) for labels in health.failing.items())
         yield "build_info", (self._version,), 1
+
+
+def _counts(name: str, known: Iterable[str], counts: Mapping[Any, int]) -> Iterator[Sample]:
+    """Each known label starts at 0, or `increase()` would miss its first count."""
+    for label, count in {**dict.fromkeys(known, 0), **counts}.items():
+        yield name, (label,), count

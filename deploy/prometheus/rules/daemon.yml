@@ -1,0 +1,113 @@
+# What the operator is told. docs/alerts.md has a runbook for each alert.
+# A fault that several daemons share is one alert, whose description names them.
+groups:
+  - name: prevalenced.daemon
+    rules:
+      - alert: DaemonDown
+        expr: absent(up{job="prevalenced"} == 1)
+        for: 5m
+        labels:
+          severity: critical
+          service: prevalenced
+        annotations:
+          summary: No prevalenced daemon answers, so nothing is being estimated. Read its log and start it again.
+          runbook: docs/alerts.md#daemondown
+
+      - alert: InstanceDown
+        expr: count(up{job="prevalenced"} == 0) and on () up{job="prevalenced"} == 1
+        for: 15m
+        labels:
+          severity: warning
+          service: prevalenced
+        annotations:
+          summary: "{{ $value }} of the daemons cannot be scraped, while others carry on. Start them again."
+          description: '{{ range query "up{job=\"prevalenced\"} == 0" | sortByLabel "instance" }}{{ .Labels.instance }} {{ end }}'
+          runbook: docs/alerts.md#instancedown
+
+      - alert: DaemonStalled
+        expr: count(prevalenced_alive == 0)
+        for: 10m
+        labels:
+          severity: critical
+          service: prevalenced
+        annotations:
+          summary: A daemon answers, but its main loop has stopped. Save its log and restart it.
+          description: '{{ range query "prevalenced_alive == 0" | sortByLabel "instance" }}{{ .Labels.instance }} {{ end }}'
+          runbook: docs/alerts.md#daemonstalled
+
+      - alert: BrokerDown
+        expr: count(prevalenced_broker_up == 0)
+        for: 15m
+        labels:
+          severity: critical
+          service: prevalenced
+        annotations:
+          summary: Kafka cannot be reached, so no day is being published. `prevalenced check` says why.
+          description: '{{ range query "prevalenced_broker_up == 0" | sortByLabel "instance" }}{{ .Labels.instance }} {{ end }}'
+          runbook: docs/alerts.md#brokerdown
+
+      - alert: PublishingHalted
+        expr: count by (reason) (prevalenced_halted == 1)
+        for: 2m
+        labels:
+          severity: critical
+          service: prevalenced
+        annotations:
+          summary: >-
+            Publishing has stopped until you act.
+            {{ if eq $labels.reason "input_gap" -}}
+            Input records were lost unread: restore them, or run `prevalenced accept-gap`.
+            {{- else }}The number of input partitions has changed under a sharded group.{{ end }}
+          description: '{{ range query "prevalenced_halted == 1" | sortByLabel "instance" }}{{ .Labels.instance }} {{ end }}'
+          runbook: docs/alerts.md#publishinghalted
+
+      - alert: PopulationFailing
+        expr: group by (population, reason) (prevalenced_population_failing)
+        for: 15m
+        labels:
+          severity: critical
+          service: prevalenced
+        annotations:
+          summary: >-
+            Estimates for {{ $labels.population }} have stopped ({{ $labels.reason }}). The daemon's log has the cause.
+          runbook: docs/alerts.md#populationfailing
+
+      # A busy feed always has some lag. What matters is whether the daemon ever reaches the end.
+      - alert: ConsumerLagging
+        expr: |
+          max(
+            prevalenced_consumer_lag_records > 0 unless time() - prevalenced_last_caught_up_timestamp_seconds < 300
+          )
+        for: 30m
+        labels:
+          severity: warning
+          service: prevalenced
+        annotations:
+          summary: >-
+            A daemon is {{ $value | humanize }} records behind and publishes nothing until it catches up.
+            If the lag is not falling, give it more CPU or shard it.
+          runbook: docs/alerts.md#consumerlagging
+
+      - alert: OutboxStuck
+        expr: max(prevalenced_outbox_age_seconds) > 900
+        for: 5m
+        labels:
+          severity: critical
+          service: prevalenced
+        annotations:
+          summary: >-
+            Estimates have waited {{ $value | humanizeDuration }} for the output topic.
+            `prevalenced check` tests that topic.
+          description: '{{ range query "prevalenced_outbox_age_seconds > 900" | sortByLabel "instance" }}{{ .Labels.instance }} {{ end }}'
+          runbook: docs/alerts.md#outboxstuck
+
+      # The kinds left out have an alert of their own.
+      - alert: DaemonErrors
+        expr: max by (kind) (increase(prevalenced_errors_total{kind!~"broker|publish|estimate"}[1h])) > 0
+        for: 5m
+        labels:
+          severity: warning
+          service: prevalenced
+        annotations:
+          summary: A daemon had {{ $labels.kind }} errors in the last hour. Its log has the cause.
+          runbook: docs/alerts.md#daemonerrors

@@ -1,0 +1,91 @@
+# What the owner of the feed is told. docs/alerts.md has a runbook for each alert.
+groups:
+  - name: prevalenced.data
+    rules:
+      # A new daemon may read its backlog before the first scrape, and increase() would miss that.
+      - record: instance_outcome:prevalenced_events:increase6h
+        expr: |
+          sum by (instance, outcome) (
+            increase(prevalenced_events_total[6h]) and prevalenced_events_total offset 6h
+            or prevalenced_events_total
+          )
+
+      - alert: EventsRejected
+        expr: |
+          max(
+            sum by (instance) (instance_outcome:prevalenced_events:increase6h{outcome="rejected"} >= 2)
+              / sum by (instance) (instance_outcome:prevalenced_events:increase6h{outcome=~"accepted|rejected"})
+          ) > 0.01
+        for: 10m
+        labels:
+          severity: warning
+          service: prevalenced
+        annotations:
+          summary: >-
+            {{ $value | humanizePercentage }} of new events were rejected and are missing from the estimates.
+            `prevalenced rejects` says why.
+          runbook: docs/alerts.md#eventsrejected
+
+      - alert: FeedSilent
+        expr: time() - max(prevalenced_last_event_timestamp_seconds) > 4 * 86400
+        for: 10m
+        labels:
+          severity: warning
+          service: prevalenced
+        annotations:
+          summary: No event has arrived for {{ $value | humanizeDuration }}. Check whatever writes to the input topic.
+          runbook: docs/alerts.md#feedsilent
+
+      # Four days from a day's start allow for negatives that come two days late.
+      - alert: NegativesMissing
+        expr: |
+          group by (population) (prevalenced_withheld{reason="negatives_missing"} == 1)
+            unless on (population)
+              time() - prevalenced_estimate_date_timestamp_seconds{estimator="tpr"} < 4 * 86400
+        for: 2d
+        labels:
+          severity: warning
+          service: prevalenced
+        annotations:
+          summary: >-
+            Nearly every recent result for {{ $labels.population }} is positive, so its estimates are withheld.
+            Ask the laboratory to send its negatives.
+          runbook: docs/alerts.md#negativesmissing
+
+      - alert: BiasDiagnosticOutOfRange
+        expr: |
+          max by (population, diagnostic) (
+            label_replace(prevalenced_bias_ratio < 0.5 or prevalenced_bias_ratio > 4, "diagnostic", "bias_ratio", "", "")
+            or label_replace(prevalenced_schedule_bias_ratio > 2.5, "diagnostic", "schedule_bias_ratio", "", "")
+            or label_replace(prevalenced_max_weight > 100, "diagnostic", "max_weight", "", "")
+            or label_replace(prevalenced_untested_share > 0.25, "diagnostic", "untested_share", "", "")
+            or label_replace(prevalenced_overdue_share > 0.5, "diagnostic", "overdue_share", "", "")
+            or label_replace(prevalenced_mass_spread > 0.5, "diagnostic", "mass_spread", "", "")
+          )
+          and on (population) population:prevalenced_live_timestamp_seconds:last
+        for: 2d
+        labels:
+          severity: warning
+          service: prevalenced
+        annotations:
+          summary: >-
+            {{ $labels.diagnostic }} is {{ printf "%.2f" $value }} in {{ $labels.population }}, so the estimates may be
+            biased. Compare the programme's testing with its settings.
+          runbook: docs/alerts.md#biasdiagnosticoutofrange
+
+      # The kinds left out pass by themselves, or have an alert of their own.
+      - alert: EstimateWarning
+        expr: |
+          group by (population, kind) (
+            prevalenced_warning{kind!~"few_tests|mostly_first_tests|no_roster|extreme_weights"} == 1
+          )
+          and on (population) population:prevalenced_live_timestamp_seconds:last
+        for: 2d
+        labels:
+          severity: warning
+          service: prevalenced
+        annotations:
+          summary: >-
+            Estimates for {{ $labels.population }} carry the warning {{ $labels.kind }}.
+            The status page says how to mend it.
+          runbook: docs/alerts.md#estimatewarning

@@ -1,0 +1,77 @@
+rule_files: [../rules/daemon.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: a busy, healthy daemon with a restart and brief faults raises nothing
+    interval: 1m
+    input_series:
+      - {series: 'up{job="prevalenced",instance="a"}', values: 1x9 0x2 1x50}
+      - {series: 'prevalenced_alive{instance="a"}', values: 1x60}
+      - {series: 'prevalenced_broker_up{instance="a"}', values: 1x19 0x9 1x30}
+      - {series: 'prevalenced_halted{instance="a",reason="input_gap"}', values: 0x60}
+      - {series: 'prevalenced_population_failing{instance="a",population="p",reason="estimate_error"}', values: 1x3 stale}
+      - {series: 'prevalenced_consumer_lag_records{instance="a"}', values: 5000x60}
+      - {series: 'prevalenced_last_caught_up_timestamp_seconds{instance="a"}', values: -20+60x60}
+      - {series: 'prevalenced_outbox_age_seconds{instance="a"}', values: 0x19 0+60x9 0x30}
+      - {series: 'prevalenced_errors_total{instance="a",kind="broker"}', values: 0+1x60}
+      - {series: 'prevalenced_errors_total{instance="a",kind="store"}', values: 0x60}
+    promql_expr_test:
+      - {expr: 'count_over_time(ALERTS{alertstate="firing"}[1h])', eval_time: 1h, exp_samples: []}
+
+  - name: one daemon of two down is a warning, and both a page
+    interval: 1m
+    input_series:
+      - {series: 'up{job="prevalenced",instance="a"}', values: 0x60}
+      - {series: 'up{job="prevalenced",instance="b"}', values: 1x29 0x30}
+    promql_expr_test:
+      - expr: &firing sum without (alertstate, service, severity) (ALERTS{alertstate="firing"})
+        eval_time: 20m
+        exp_samples: [{labels: '{alertname="InstanceDown"}', value: 1}]
+      - {expr: *firing, eval_time: 40m, exp_samples: &down [{labels: '{alertname="DaemonDown"}', value: 1}]}
+
+  - name: no target at all is a page
+    interval: 1m
+    promql_expr_test:
+      - {expr: *firing, eval_time: 10m, exp_samples: *down}
+
+  - name: each fault that a pair shares is one alert
+    interval: 1m
+    input_series:
+      - {series: 'up{job="prevalenced",instance="a"}', values: 1x60}
+      - {series: 'prevalenced_alive{instance="a"}', values: 0x60}
+      - {series: 'prevalenced_alive{instance="b"}', values: 0x60}
+      - {series: 'prevalenced_broker_up{instance="a"}', values: 0x60}
+      - {series: 'prevalenced_broker_up{instance="b"}', values: 0x60}
+      - {series: 'prevalenced_halted{instance="a",reason="input_gap"}', values: 1x60}
+      - {series: 'prevalenced_halted{instance="b",reason="input_gap"}', values: 1x60}
+      - {series: 'prevalenced_population_failing{instance="a",population="p",reason="estimate_error"}', values: 1x60}
+      - {series: 'prevalenced_population_failing{instance="b",population="p",reason="estimate_error"}', values: 1x60}
+      - {series: 'prevalenced_consumer_lag_records{instance="a"}', values: 5000x60}
+      - {series: 'prevalenced_consumer_lag_records{instance="b"}', values: 5000x60}
+      - {series: 'prevalenced_last_caught_up_timestamp_seconds{instance="a"}', values: 0x60}
+      - {series: 'prevalenced_outbox_age_seconds{instance="a"}', values: 0+60x60}
+      - {series: 'prevalenced_outbox_age_seconds{instance="b"}', values: 0+60x60}
+      - {series: 'prevalenced_errors_total{instance="a",kind="store"}', values: 0x9 1x50}
+      - {series: 'prevalenced_errors_total{instance="b",kind="store"}', values: 0x9 1x50}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 40m
+        exp_samples:
+          - {labels: '{alertname="DaemonStalled"}', value: 1}
+          - {labels: '{alertname="BrokerDown"}', value: 1}
+          - {labels: '{alertname="PublishingHalted",reason="input_gap"}', value: 1}
+          - {labels: '{alertname="PopulationFailing",population="p",reason="estimate_error"}', value: 1}
+          - {labels: '{alertname="ConsumerLagging"}', value: 1}
+          - {labels: '{alertname="OutboxStuck"}', value: 1}
+          - {labels: '{alertname="DaemonErrors",kind="store"}', value: 1}
+    alert_rule_test:
+      - alertname: PublishingHalted
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {reason: input_gap, severity: critical, service: prevalenced}
+            exp_annotations:
+              summary: >-
+                Publishing has stopped until you act.
+                Input records were lost unread: restore them, or run `prevalenced accept-gap`.
+              description: "a b "
+              runbook: docs/alerts.md#publishinghalted

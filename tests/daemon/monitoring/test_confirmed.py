@@ -1,0 +1,95 @@
+"""Which day alerts are judged on. Day 21 is the one in question, after three ordinary weeks."""
+
+import pytest
+
+HOUR = 3600
+HIGH = {"nowcast": 0.05, "nowcast_lower": 0.035, "prob_above_threshold": 0.999}
+SHORT = {"tests": 200, "warnings": ["few_tests"]}
+
+
+@pytest.fixture
+def exported(exported_with):
+    exported = exported_with({})
+    exported.publish(range(21))
+    return exported
+
+
+def confirmed_day(exported, hours_after_day_21=0):
+    exported.now = exported.start_of(22) + HOUR * hours_after_day_21
+    began = exported.value("confirmed_date_timestamp_seconds")
+    return began and (began - exported.start_of(0)) / 86_400
+
+
+def test_a_full_day_counts_at_once_however_results_trickle_in(exported):
+    exported.publish([21], **HIGH)
+    exported.health.late_result_at = {"p": exported.now}
+    assert confirmed_day(exported) == 21
+    assert exported.value("confirmed_prob_above_threshold") == 0.999
+    assert exported.value("confirmed_prevalence_ratio") == 0.05
+    assert exported.value("confirmed_prevalence_lower_ratio") == 0.035
+    assert exported.value("confirmed_week_earlier_ratio") == 0.006
+
+
+def test_a_short_day_waits_for_its_negatives(exported):
+    exported.publish([21], **HIGH, **SHORT)
+    assert confirmed_day(exported) == 20
+    assert exported.value("confirmed_prob_above_threshold") == 0.001
+    assert exported.value("prob_above_threshold") == 0.999
+    exported.publish([21])
+    assert confirmed_day(exported) == 21
+
+
+def test_a_short_day_counts_at_once_if_no_negatives_could_explain_it(exported):
+    exported.publish([21], **SHORT, nowcast=0.15, nowcast_lower=0.11)
+    assert confirmed_day(exported) == 21
+
+
+def test_a_holiday_counts_after_a_day(exported):
+    exported.publish([21], **HIGH, **SHORT)
+    assert [confirmed_day(exported, hours) for hours in (23, 24)] == [20, 21]
+
+
+@pytest.mark.parametrize(("last_result", "counts_from"), [(10, 34), (47, 48), (500, 48)])
+def test_late_results_put_a_short_day_off_by_a_day_at_most(exported, last_result, counts_from):
+    exported.publish([21], **HIGH, **SHORT)
+    exported.health.late_result_at = {"p": exported.start_of(22) + HOUR * last_result}
+    assert [confirmed_day(exported, hours) for hours in (counts_from - 1, counts_from)] == [20, 21]
+
+
+def test_a_slow_laboratory_is_given_its_delay(exported_with):
+    exported = exported_with({"policy.result_delay_days": 3})
+    exported.publish(range(21))
+    exported.publish([21], **HIGH, **SHORT)
+    assert [confirmed_day(exported, hours) for hours in (71, 72)] == [20, 21]
+
+
+def test_a_holiday_week_is_judged_a_day_behind(exported):
+    exported.publish(range(21, 26), **HIGH, **SHORT)
+    assert confirmed_day(exported, 4 * 24) == 24
+
+
+def test_a_weekend_shares_the_doubt_about_friday(exported):
+    exported.publish([21], **HIGH, **SHORT)
+    exported.publish_untested([22], **HIGH)
+    exported.health.late_result_at = {"p": exported.start_of(23)}
+    assert [confirmed_day(exported, hours) for hours in (24, 48)] == [20, 22]
+
+
+def test_positives_alone_never_count(exported):
+    exported.publish([21], **HIGH, tests=3, positives=3, prevalence=None, withheld="too_few_tests")
+    assert confirmed_day(exported, 500) == 20
+
+
+def test_nor_on_a_programmes_first_day(exported_with):
+    exported = exported_with({})
+    exported.publish([21], nowcast=0.9, nowcast_lower=0.5, tests=3, positives=3)
+    assert confirmed_day(exported, 500) is None
+
+
+def test_without_a_nowcast_it_is_the_newest_day_with_ht_e(exported):
+    without = {"nowcast": None, "nowcast_lower": None, "prob_above_threshold": None}
+    exported.publish(range(21), **without)
+    exported.publish_untested([21], **without)
+    assert confirmed_day(exported) == 20
+    assert exported.value("confirmed_prevalence_lower_ratio") == 0.003
+    assert exported.value("confirmed_prob_above_threshold") is None
