@@ -1,6 +1,7 @@
 """The page's scripts and styles. plotly.js comes from the installed plotly package."""
 
 import base64
+import gzip
 import hashlib
 from collections.abc import Generator
 from functools import cache
@@ -27,8 +28,8 @@ def plotly_url() -> str:
     return f"{PLOTLY_PATH}?v={version('plotly')}"
 
 
-def plotly_chunks() -> Generator[bytes]:
-    script = _plotly()
+def plotly_chunks(*, gzipped: bool) -> Generator[bytes]:
+    script = _plotly_gzipped() if gzipped else _plotly()
     for start in range(0, len(script), _CHUNK_BYTES):
         yield script[start : start + _CHUNK_BYTES]
 
@@ -47,6 +48,11 @@ def script_hash(script: str) -> str:
 @cache
 def _plotly() -> bytes:
     return (files("plotly") / "package_data" / "plotly.min.js").read_bytes()
+
+
+@cache
+def _plotly_gzipped() -> bytes:
+    return gzip.compress(_plotly(), compresslevel=4)
 
 
 def _own(name: str) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from prevalenced._model.health import Health
 from prevalenced._settings.statistics import PopulationSettings
-from prevalenced._web.standing import RECENT_DAYS, Standing
+from prevalenced._web.standing import RECENT_DAYS, Standing, still_arriving
 from prevalenced._web.wording import count, day
 
 # A long weekend without tests is ordinary.
@@ -61,9 +61,9 @@ def population_caveats(
     if tested.withheld == "negatives_missing":
         text = "Laboratories often report positives first. If the negatives do not follow, check the feed."
         yield Caveat("Negatives missing", text)
-    elif "few_tests" in tested.warnings:
+    elif still_arriving(tested):
         text = f"{day(tested.date)} has far fewer tests than usual. Positives often arrive first, so it may read high."
-        yield Caveat("Results still arriving", text)
+        yield Caveat("Results may still be arriving", text)
     if tested.withheld == "too_few_tests":
         text = f"HT-E needs {count(settings.estimate.min_tests)} tests, and {day(tested.date)} had {tested.tests}."
         yield Caveat("Withheld", text)

@@ -73,5 +73,7 @@ def _templates() -> "Environment":
         phrase=wording.phrase,
         script_hash=script_hash,
     )
-    templates.globals.update(Level=Level, RECENT_DAYS=RECENT_DAYS, script=page_script(), style=page_style())
+    templates.globals.update(
+        Level=Level, RECENT_DAYS=RECENT_DAYS, interval=wording.interval, script=page_script(), style=page_style()
+    )
     return templates

@@ -69,7 +69,10 @@ class _Plotly(Handler):
         self.set_header("Content-Type", "text/javascript; charset=utf-8")
         # The page asks for it by version.
         self.set_header("Cache-Control", "private, max-age=31536000, immutable")
-        await self.stream(plotly_chunks())
+        self.set_header("Vary", "Accept-Encoding")
+        if gzipped := "gzip" in self.request.headers.get("Accept-Encoding", ""):
+            self.set_header("Content-Encoding", "gzip")
+        await self.stream(plotly_chunks(gzipped=gzipped))
 
 
 ROUTES: dict[str, type[Handler]] = {

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from prevalenced._model.estimate import Estimate
 from prevalenced._settings.statistics import PopulationSettings
-from prevalenced._web.wording import chance, day, exact_percent, percent
+from prevalenced._web.wording import chance, day, exact_percent, interval, percent
 
 RECENT_DAYS = 28
 # The levels of `prob_above_threshold` at which the alert rules warn and page.
@@ -53,6 +53,10 @@ def in_range(estimate: Estimate) -> bool:
     return estimate.monitored is not None
 
 
+def still_arriving(estimate: Estimate) -> bool:
+    return estimate.status == "provisional" and "few_tests" in estimate.warnings
+
+
 def assess(population: str, newest_first: Iterable[Estimate], settings: PopulationSettings) -> Standing:
     recent = list(islice(filter(in_range, newest_first), RECENT_DAYS))
     readings = [_reading(estimate) for estimate in recent]
@@ -72,7 +76,7 @@ def assess(population: str, newest_first: Iterable[Estimate], settings: Populati
         sentence = "There are too few recent tests to estimate prevalence." if recent else "There are no estimates."
     else:
         level, verdict = _judge(reading, threshold, settings.estimate.confidence)
-        early = last_tested is not None and "few_tests" in last_tested.warnings
+        early = last_tested is not None and last_tested.date <= reading.date and still_arriving(last_tested)
         value = f"{percent(reading.value)} on early results" if early else f"about {percent(reading.value)}"
         sentence = f"On {day(reading.date)} prevalence was {value}, {verdict}."
     return Standing(
@@ -103,12 +107,12 @@ def _judge(reading: Reading, threshold: float, confidence: float) -> tuple[Level
     if reading.lower is None or reading.upper is None:
         side = "above" if reading.value > threshold else "not above"
         return Level.UNCLEAR, f"{side} {mark}, but there is no interval to say how sure that is"
-    interval = f"({exact_percent(confidence)} interval {percent(reading.lower)} to {percent(reading.upper)})"
+    limits = f"({exact_percent(confidence)} interval {interval(reading.lower, reading.upper)})"
     if reading.lower > threshold:
-        return Level.ABOVE, f"clearly above {mark} {interval}"
+        return Level.ABOVE, f"clearly above {mark} {limits}"
     if reading.upper < threshold:
-        return Level.BELOW, f"clearly below {mark} {interval}"
-    return Level.UNCLEAR, f"and could have been either side of {mark} {interval}"
+        return Level.BELOW, f"clearly below {mark} {limits}"
+    return Level.UNCLEAR, f"and could have been either side of {mark} {limits}"
 
 
 def _by_probability(above: float) -> tuple[Level, str]:

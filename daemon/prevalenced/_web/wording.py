@@ -7,11 +7,13 @@ _UNKNOWN = "–"
 
 
 def percent(share: float | None, decimals: int | None = None) -> str:
-    if share is None:
-        return _UNKNOWN
-    if decimals is None:
-        decimals = 2 if 0 < share < 0.01 else 1
-    return f"{share:.{decimals}%}"
+    return _UNKNOWN if share is None else f"{share:.{decimals or _decimals(share)}%}"
+
+
+def interval(lower: float | None, upper: float | None, decimals: int | None = None) -> str:
+    if lower is None or upper is None:
+        return ""
+    return " to ".join(percent(limit, decimals or _decimals(upper)) for limit in (lower, upper))
 
 
 def exact_percent(share: float) -> str:
@@ -40,3 +42,7 @@ def day(text: str) -> str:
 
 def phrase(code: str) -> str:
     return code.replace("_", " ").capitalize()
+
+
+def _decimals(share: float) -> int:
+    return 2 if 0 < share < 0.01 else 1

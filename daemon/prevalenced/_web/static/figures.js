@@ -11,10 +11,11 @@ const between = (lower, upper) => (lower == null ? "" : ` (${percent(lower)} to 
 const any = (days, field) => days.some((day) => day[field]);
 
 // `told` is each day's line in the readout, or null. It is ours: plots.js reads it, and Plotly ignores it.
+// With a group for each, the legend wraps like text instead of falling into one long column.
 function series(days, name, value, tell, style) {
   const y = days.map((day) => (typeof value === "string" ? day[value] : value(day)) ?? null);
   const told = y.map((number, index) => (number === null || !tell ? null : tell(number, days[index])));
-  return { name, x: days.map((day) => day.date), y, told, hoverinfo: "none", ...style };
+  return { name, legendgroup: name, x: days.map((day) => day.date), y, told, hoverinfo: "none", ...style };
 }
 
 // A value with no neighbour would be invisible as a line, so it gets a dot.
@@ -36,7 +37,7 @@ function bars(days, name, value, tint, shape = "", style = {}) {
 function rule(days, name, level, dash) {
   const ends = [Date.parse(days[0].date) - DAY_MS, Date.parse(days.at(-1).date) + DAY_MS];
   const x = ends.map((end) => new Date(end).toISOString().slice(0, 10));
-  return { name, x, y: [level, level], mode: "lines", line: { color: colour("ink"), dash, width: 1.3 }, hoverinfo: "skip" };
+  return { name, legendgroup: name, x, y: [level, level], mode: "lines", line: { color: colour("ink"), dash, width: 1.3 }, hoverinfo: "skip" };
 }
 
 // One block for each day, so that the band stops at withheld days and shows on a lone one.
@@ -50,19 +51,18 @@ function band(days, name) {
   });
 }
 
-function withheldMarks(days, name, reasons, symbol, tint) {
-  const marker = { symbol, size: days.length > 120 ? 5 : 8, color: colour(tint), line: { width: 2, color: colour(tint) } };
+function withheldMarks(days, name, reasons, marker) {
   const height = (day) => (reasons.includes(day.withheld) ? 0 : null);
   return series(days, name, height, null, { mode: "markers", marker, cliponaxis: false });
 }
 
-function prevalence(days, { threshold, confidence }) {
-  const size = days.length > 120 ? 4 : 7;
+function prevalence(days, { threshold, confidence }, width) {
+  const size = Math.min(Math.max(width / days.length, 3), 7);
   const htE = (value, day) => percent(value) + between(day.prevalence_lower, day.prevalence_upper);
   const nowcast = (value, day) => percent(value) + between(day.nowcast_lower, day.nowcast_upper);
   return {
     traces: [
-      line(days, "Nowcast", "nowcast", nowcast, "nowcast", { width: 3, zorder: 2 }),
+      line(days, "Nowcast", "nowcast", nowcast, "nowcast", { width: size > 4 ? 3 : 2, zorder: 4 }),
       series(days, "HT-E", "prevalence", htE, {
         mode: "markers",
         cliponaxis: false,
@@ -70,7 +70,7 @@ function prevalence(days, { threshold, confidence }) {
         marker: {
           size,
           color: days.map((day) => colour(day.status === "provisional" ? "card" : "ht-e")),
-          line: { width: 1.5, color: colour("ht-e") },
+          line: { width: size / 5, color: colour("ht-e") },
         },
       }),
       band(days, `HT-E's ${confidence} interval`),
@@ -79,11 +79,11 @@ function prevalence(days, { threshold, confidence }) {
       series(days, "Test-positive rate", (day) => (day.withheld ? null : day.tpr), percent, {
         mode: "lines+markers",
         line: { color: colour("tpr"), dash: "dot", width: 1.3 },
-        marker: { symbol: "diamond", size: size - 1 },
+        marker: { symbol: "diamond", size: size * 0.85 },
       }),
       rule(days, `Threshold, ${Number((threshold * 100).toPrecision(6))}%`, threshold, "dash"),
-      withheldMarks(days, "No tests", ["no_tests"], "line-ns", "muted"),
-      withheldMarks(days, "Withheld", ["too_few_tests", "negatives_missing"], "x-thin", "alarm"),
+      withheldMarks(days, "No tests", ["no_tests"], { symbol: "square", size: size * 0.7, color: colour("tpr") }),
+      withheldMarks(days, "Withheld", ["too_few_tests", "negatives_missing"], { symbol: "x", size: 10, color: colour("alarm") }),
     ],
     axes: [{ tickformat: ".2~%" }],
   };
@@ -107,7 +107,7 @@ function people(days) {
       line(days, "Monitored", "monitored", whole, "ht-e"),
       bars(days, "Isolated", "isolated", "nowcast", "", below),
       any(days, "pending") && bars(days, "Awaiting result", "pending", "third", "/", below),
-      any(days, "exempt") && bars(days, "Exempt", "exempt", "soft", ".", below),
+      any(days, "exempt") && bars(days, "Exempt", "exempt", "soft", "", below),
     ],
     axes: [{ tickformat: ",~r" }, { tickformat: ",~r" }],
   };
@@ -120,7 +120,7 @@ function bias(days) {
       line(days, "From the schedule", "schedule_bias_ratio", ratio, "nowcast", { dash: "dot" }),
       rule(days, "No bias", 1, "dash"),
     ],
-    axes: [{ ticksuffix: "×" }],
+    axes: [{ ticksuffix: "×", rangemode: "normal" }],
   };
 }
 

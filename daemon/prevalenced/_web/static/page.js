@@ -75,9 +75,19 @@ function start() {
       scrollTo(0, 0);
     });
   }
-  document.addEventListener("change", (event) => event.target.name === "span" && drawPlots());
+  document.addEventListener("change", (event) => {
+    if (event.target.name !== "span") return;
+    span = event.target.value;
+    drawPlots();
+  });
   document.getElementById("find")?.addEventListener("input", filterOverview);
-  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", drawPlots);
+  for (const medium of ["print", "(prefers-color-scheme: dark)"]) matchMedia(medium).addEventListener("change", drawPlots);
+  // Phones fire this on scrolling too, as the address bar comes and goes.
+  let width = innerWidth;
+  addEventListener("resize", () => {
+    if (innerWidth !== width) drawPlots();
+    width = innerWidth;
+  });
   drawPlots();
 }
 

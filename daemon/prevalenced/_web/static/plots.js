@@ -1,8 +1,9 @@
 // Draw the figures, and read a day's values out for a pointer or the keyboard.
 
-const PLOT_CONFIG = { displayModeBar: false, responsive: true };
+const PLOT_CONFIG = { displayModeBar: false };
 const DAY_FORMAT = new Intl.DateTimeFormat("en-GB", { dateStyle: "full", timeZone: "UTC" });
 const drawn = new WeakMap(); // plot element -> { days, traces, index }
+let span = innerWidth < 640 ? "28" : "91"; // how many days to plot
 
 // The last `span` days, with a blank for each day that has no record, so that lines break there.
 function daysToPlot(columns, span) {
@@ -34,14 +35,16 @@ function instant(time) {
   return new Date(time).toISOString().slice(0, 19);
 }
 
-function layoutOf(days, axes, width) {
+function layoutOf(days, axes, { clientWidth: width, clientHeight: height }) {
   const last = Date.parse(days.at(-1).date);
   const shown = Math.max(days.length, 7);
-  const ticks = Math.max(3, Math.floor(width / 95));
+  const ticks = Math.max(3, Math.floor(width / 80));
   const step = [1, 2, 7, 14, 28].find((gap) => shown / gap <= ticks);
   const yAxis = { fixedrange: true, rangemode: "tozero", gridcolor: colour("grid"), zerolinecolor: colour("line"), automargin: true, ticklabelstandoff: 6 };
   const domains = axes.length > 1 ? [[0.56, 1], [0, 0.46]] : [[0, 1]];
   return {
+    width,
+    height,
     margin: { l: 48, r: 12, t: 22, b: 28 },
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: colour("muted") },
     paper_bgcolor: "rgba(0,0,0,0)",
@@ -51,7 +54,7 @@ function layoutOf(days, axes, width) {
     dragmode: false,
     hovermode: false,
     showlegend: true,
-    legend: { orientation: "h", traceorder: "normal", x: 0, xref: "container", y: 0, yref: "container", yanchor: "bottom", itemclick: false, itemdoubleclick: false, font: { color: colour("ink") } },
+    legend: { orientation: "h", traceorder: "grouped", tracegroupgap: 0, x: 0, xref: "container", y: 0, yref: "container", yanchor: "bottom", itemclick: false, itemdoubleclick: false, font: { color: colour("ink") } },
     xaxis: {
       type: "date",
       range: [last - (shown - 0.5) * DAY_MS, last + DAY_MS / 2].map(instant),
@@ -73,14 +76,15 @@ function drawPlots() {
   const source = document.getElementById("plot-data");
   if (!source) return;
   const data = JSON.parse(source.textContent);
-  const days = daysToPlot(data.columns, Number(document.querySelector("[name=span]:checked").value));
+  const days = daysToPlot(data.columns, Number(span));
+  document.querySelector(`[name=span][value="${span}"]`).checked = true;
   for (const plot of document.querySelectorAll(".plot")) {
-    const figure = FIGURES[plot.dataset.figure](days, data);
+    const figure = FIGURES[plot.dataset.figure](days, data, plot.clientWidth);
     const traces = figure.traces.filter((trace) => trace && trace.y.some(Number.isFinite));
     if (!drawn.has(plot)) equip(plot);
     drawn.set(plot, { days, traces, index: days.length - 1 });
     hideDay(plot);
-    Plotly.react(plot.firstChild, traces, layoutOf(days, figure.axes, plot.clientWidth), PLOT_CONFIG);
+    Plotly.react(plot.firstChild, traces, layoutOf(days, figure.axes, plot.firstChild), PLOT_CONFIG);
   }
 }
 
