@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from prevalenced._model.errors import InputError, PrevalencedError, SettingsError
+from prevalenced._model.errors import PrevalencedError
 
 _COMMANDS = "demo estimate run send check rejects backup erase accept_gap tables sensitivity anonymize simulate study"
 
@@ -34,4 +34,4 @@ def main() -> None:
         app(prog_name="prevalenced")
     except PrevalencedError as error:
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, SettingsError | InputError) else 1)
+        sys.exit(error._exit_status)

@@ -27,6 +27,10 @@ def progress(label: str) -> Iterator[Callable[[float, float | None], None]]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
+def percent(share: float | None) -> str | None:
+    return None if share is None else f"{share:.2%}"
+
+
 def write_rows(rows: Iterable[Mapping[str, Any]], columns: Sequence[str], form: Format) -> None:
     if form is Format.JSONL:
         for row in rows:

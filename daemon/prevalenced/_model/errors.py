@@ -2,12 +2,18 @@
 
 
 class PrevalencedError(Exception):
-    """A failure with a message for the user. Commands exit with status 1."""
+    """A failure with a message for the user."""
+
+    _exit_status = 1
 
 
 class SettingsError(PrevalencedError, ValueError):
-    """An unknown key or an impossible value. Commands exit with status 2."""
+    """An unknown key or an impossible value."""
+
+    _exit_status = 2
 
 
 class InputError(PrevalencedError, ValueError):
-    """Input that cannot be used. Commands exit with status 2."""
+    """Input that cannot be used."""
+
+    _exit_status = 2

@@ -13,7 +13,6 @@ class Population(NamedTuple):
     changed_from: int | None
     changed_at: float | None
     changes: int
-    late_result_at: float | None
     refreshed_on: int | None
     refreshed_through: int | None
     refreshed_with: str | None
@@ -54,6 +53,9 @@ class Populations:
 
     def mark_late_results(self, numbers: Iterable[int], now: float) -> None:
         self._db.executemany("UPDATE populations SET late_result_at = ? WHERE id = ?", [(now, n) for n in numbers])
+
+    def late_result_times(self) -> dict[str, float]:
+        return dict(self._db.execute("SELECT name, late_result_at FROM populations WHERE late_result_at NOTNULL"))
 
     def mark_refreshed(self, population: Population, *, today: int, through: int | None, recipe: str) -> bool:
         """False, and nothing is marked, if the population has changed since `population` was read."""

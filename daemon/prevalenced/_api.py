@@ -1,0 +1,61 @@
+"""The function for notebooks and scripts."""
+
+import os
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from prevalenced._model.errors import InputError
+
+
+def estimate(
+    rows: Any, settings: Mapping[str, Any] | str | os.PathLike[str] | None = None, *, skip_rejected: bool = False
+) -> list[dict[str, Any]]:
+    """Estimate each population's prevalence, for every day from its first test to its last.
+
+    Args:
+        rows: Events, as an iterable of mappings or as a pandas or Polars data frame.
+        settings: The path of a TOML file, or a mapping with dotted or nested keys, such as
+            `{"assay.sensitivity": 0.832}`. Environment variables are not read.
+        skip_rejected: Go on even if more than 1% of the rows, and more than one, are rejected.
+
+    Returns:
+        The records that the daemon would publish, by population and then date.
+        Each kind of rejected row is reported with `warnings.warn`.
+
+    Raises:
+        SettingsError: A key is unknown, or a value is impossible.
+        InputError: The rows cannot be used.
+    """
+    # Imported here, because the command line starts by importing this package.
+    import msgspec
+
+    from prevalenced._inputs.decoder import Decoder
+    from prevalenced._inputs.tally import Tally
+    from prevalenced._model.events import Events
+    from prevalenced._settings.load import read_settings_file, settings_from
+    from prevalenced._timeline.memory import histories_of
+    from prevalenced._timeline.records import estimates_of
+
+    if isinstance(rows, str | bytes | os.PathLike | Mapping):
+        raise InputError(
+            "rows must be a data frame or an iterable of mappings. For a file, use `prevalenced estimate`."
+        )
+    chosen = settings_from(
+        read_settings_file(Path(settings)) if isinstance(settings, str | os.PathLike) else settings or {}
+    )
+    now, tally = time.time(), Tally()
+
+    def batches() -> Iterator[Events]:
+        for decoded in Decoder(chosen).decode_rows(rows, now):
+            tally.add("rows", decoded)
+            yield decoded.events
+
+    histories = histories_of(batches(), chosen.limits.populations)
+    if tally.too_many_rejected and not skip_rejected:
+        raise InputError("\n".join([*tally.lines(), "Mend those rows, or pass skip_rejected=True."]))
+    for line in tally.lines():
+        warnings.warn(line, stacklevel=2)
+    return [msgspec.structs.asdict(record) for record in estimates_of(histories, chosen, now)]

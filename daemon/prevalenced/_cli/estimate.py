@@ -1,0 +1,41 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from prevalenced._cli.options import Assignments, Config, Files, Format, OutputFormat, Roster, SkipRejected, settings_of
+from prevalenced._model.errors import PrevalencedError
+
+
+def estimate(
+    files: Files,
+    config: Config = None,
+    assignments: Assignments = None,
+    form: OutputFormat = Format.TABLE,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Also write the status page as one file.")
+    ] = None,
+    roster: Roster = None,
+    skip_rejected: SkipRejected = False,
+) -> None:
+    """Estimate prevalence from files, with no broker."""
+    import time
+
+    from prevalenced._cli.estimate_output import explain, write_estimates
+    from prevalenced._cli.reading import read_histories
+    from prevalenced._cli.terminal import progress
+    from prevalenced._timeline.records import estimates_of
+
+    settings, now = settings_of(config, assignments), time.time()
+    histories = read_histories(files, settings, roster=roster, skip_rejected=skip_rejected)
+    with progress("Estimating") as advance:
+        estimates = list(estimates_of(histories, settings, now, advance))
+    if report is not None:
+        from prevalenced._web.report import render_report
+
+        try:
+            report.write_text(render_report(estimates, settings, now), encoding="utf-8")
+        except OSError as error:
+            raise PrevalencedError(f"Cannot write {report}: {error.strerror}. Give --report another path.") from None
+    write_estimates(estimates, form)
+    explain(estimates)

@@ -1,0 +1,1 @@
+"""The demo: a local broker, a simulated campus and the real daemon."""

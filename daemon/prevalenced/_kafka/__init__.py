@@ -1,0 +1,1 @@
+"""All that touches kafka-python, with its traps kept inside."""

@@ -1,0 +1,112 @@
+"""Read committed records from chosen offsets, outside any consumer group."""
+
+import heapq
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from operator import attrgetter
+from typing import NamedTuple
+
+from kafka import TopicPartition, errors
+
+from prevalenced._kafka.clients import open_consumer
+from prevalenced._kafka.errors import BrokerError, OffsetGoneError, explaining_failures
+from prevalenced._model.errors import PrevalencedError
+from prevalenced._model.events import Record
+from prevalenced._settings.service import KafkaSettings
+
+_BATCH_RECORDS = 50_000
+# Seeking costs a round trip, which is worth about this many records.
+_WORTH_A_SEEK = 2000
+_AS_RECORD = attrgetter(*Record._fields)
+_UNREADABLE = (errors.CorruptRecordError, errors.UnsupportedCodecError)
+
+
+class Batch(NamedTuple):
+    records: list[Record]
+    # Of the partitions that moved. Transaction markers take up offsets, so one may move without a record.
+    next_offsets: dict[int, int]
+
+
+class Reader:
+    def __init__(self, settings: KafkaSettings, *, fetch_wait_ms: int) -> None:
+        self._settings = settings
+        self._consumer = open_consumer(settings, fetch_max_wait_ms=fetch_wait_ms)
+        self._topic = ""
+        self.positions: dict[int, int] = {}
+
+    def close(self) -> None:
+        self._consumer.close(autocommit=False, timeout_ms=1000)
+
+    def beginnings(self, topic: str, partitions: Iterable[int]) -> dict[int, int]:
+        with explaining_failures(self._settings):
+            offsets = self._consumer.beginning_offsets([TopicPartition(topic, each) for each in partitions])
+        return {place.partition: offset for place, offset in offsets.items()}
+
+    def ends(self, topic: str, partitions: Iterable[int]) -> dict[int, int]:
+        """Where committed records end. Unlike a poll, this fails when the broker is down."""
+        with explaining_failures(self._settings):
+            offsets = self._consumer.end_offsets([TopicPartition(topic, each) for each in partitions])
+        return {place.partition: offset for place, offset in offsets.items()}
+
+    def start_at(self, topic: str, positions: Mapping[int, int]) -> None:
+        self._topic, self.positions = topic, dict(positions)
+        self._consumer.assign([TopicPartition(topic, partition) for partition in positions])
+        for partition, offset in positions.items():
+            self._consumer.seek(TopicPartition(topic, partition), offset)
+
+    def poll(self, seconds: float, max_records: int = _BATCH_RECORDS) -> Batch:
+        """Partitions are interleaved by timestamp, which is the nearest thing to their order of arrival."""
+        with explaining_failures(self._settings):
+            try:
+                polled = self._consumer.poll(timeout_ms=1000 * seconds, max_records=max_records)
+            except Exception as error:
+                if isinstance(error, errors.KafkaError | OSError) and not isinstance(error, _UNREADABLE):
+                    raise
+                # Polling again would spin for ever on the same batch.
+                raise PrevalencedError(
+                    f"A batch of records in {self._topic} cannot be unpacked ({type(error).__name__}), at or after "
+                    f"the offsets {self.positions}. Delete the records up to its end, "
+                    "then run `prevalenced accept-gap`."
+                ) from None
+            reached = {
+                each: self._consumer.position(TopicPartition(self._topic, each), 1000) for each in self.positions
+            }
+        moved = {each: offset for each, offset in reached.items() if offset not in (None, self.positions[each])}
+        self.positions |= moved
+        merged = heapq.merge(*polled.values(), key=attrgetter("timestamp"))
+        return Batch(list(map(Record._make, map(_AS_RECORD, merged))), moved)
+
+    def until(self, ends: Mapping[int, int], max_records: int = _BATCH_RECORDS) -> Iterator[Batch]:
+        """Batches until every partition has reached its end."""
+        waiting_since = time.monotonic()
+        while any(self.positions[partition] < end for partition, end in ends.items()):
+            batch = self.poll(0.2, max_records)
+            if batch.next_offsets:
+                yield batch
+                waiting_since = time.monotonic()
+            elif time.monotonic() - waiting_since > self._settings.timeout_seconds:
+                raise BrokerError(
+                    f"The broker at {self._settings.bootstrap_servers} (kafka.bootstrap_servers) has stopped "
+                    f"sending the records of {self._topic}."
+                )
+
+    def look_up(self, topic: str, partition: int, offsets: Sequence[int]) -> Iterator[Record]:
+        """The records at those of the rising `offsets` that the partition still has."""
+        first, end = self.beginnings(topic, [partition])[partition], self.ends(topic, [partition])[partition]
+        wanted = [offset for offset in offsets if first <= offset < end]
+        for run in _runs(wanted):
+            self.start_at(topic, {partition: run[0]})
+            chosen = set(run)
+            try:
+                for batch in self.until({partition: run[-1] + 1}, min(run[-1] + 1 - run[0], _WORTH_A_SEEK)):
+                    yield from (record for record in batch.records if record.offset in chosen)
+            except OffsetGoneError:
+                continue
+
+
+def _runs(offsets: Sequence[int]) -> Iterator[Sequence[int]]:
+    start = 0
+    for index in range(1, len(offsets) + 1):
+        if index == len(offsets) or offsets[index] - offsets[index - 1] > _WORTH_A_SEEK:
+            yield offsets[start:index]
+            start = index

@@ -1,0 +1,43 @@
+"""Put decoded events on the input topic."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from functools import cache
+
+from kafka.partitioner import murmur2
+
+from prevalenced._inputs.encoding import HEADERS, encode_events
+from prevalenced._kafka.cluster import Cluster
+from prevalenced._kafka.errors import BrokerError
+from prevalenced._kafka.writer import Message, Writer
+from prevalenced._model.events import Events
+from prevalenced._settings.service import KafkaSettings
+
+_CHUNK = 20_000
+
+
+def partition_of(population: str, partitions: int) -> int:
+    """Where the Java client puts a record whose key is `population`."""
+    return int(murmur2(population.encode()) & 0x7FFFFFFF) % partitions
+
+
+def send_events(settings: KafkaSettings, cluster: Cluster, batches: Iterable[Events]) -> Iterator[int]:
+    """Keys each event by its population, which keeps their order. Yields the number delivered so far."""
+    partitions = len(cluster.partitions(settings.input_topic))
+    place = cache(lambda population: (population.encode(), partition_of(population, partitions)))
+    delivered = 0
+    with closing(Writer(settings)) as writer:
+        for events in batches:
+            messages = [
+                Message(key, value, HEADERS, partition)
+                for (key, partition), value in zip(map(place, events.population), encode_events(events), strict=True)
+            ]
+            for start in range(0, len(messages), _CHUNK):
+                failures = writer.write(settings.input_topic, messages[start : start + _CHUNK])
+                delivered += failures.count(None)
+                if failure := next(filter(None, failures), None):
+                    raise BrokerError(
+                        f"{settings.input_topic} (kafka.input_topic) took {delivered} events and then failed "
+                        f"({failure}). Run `prevalenced check`, then send everything again: repeats do no harm."
+                    )
+                yield delivered

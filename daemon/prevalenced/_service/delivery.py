@@ -1,0 +1,37 @@
+"""A write that may be refused for a long time without holding up the rest of the daemon."""
+
+from collections.abc import Callable, Iterator
+
+import structlog
+
+from prevalenced._kafka.errors import BrokerError
+from prevalenced._model.errors import PrevalencedError
+from prevalenced._model.health import ErrorKind
+from prevalenced._service.context import Context
+from prevalenced._service.pacing import Backoff
+
+log = structlog.get_logger()
+
+
+class Delivery:
+    def __init__(self, context: Context, kind: ErrorKind, *, patient: bool) -> None:
+        """Unless `patient`, it gives up after `kafka.timeout_seconds` of refusals."""
+        self._context = context
+        self._kind = kind
+        self._patient = patient
+        self.backoff = Backoff(context.timer)
+
+    def attempt(self, write: Callable[[], Iterator[None]]) -> Iterator[None]:
+        if not self.backoff.ready:
+            return
+        began = self._context.timer()
+        try:
+            yield from write()
+        except BrokerError as error:
+            self._context.count_error(self._kind)
+            delay = self.backoff.fail(began)
+            if not self._patient and self.backoff.failing_for >= self._context.settings.kafka.timeout_seconds:
+                raise PrevalencedError(str(error)) from None
+            log.error(str(error), retry_in_seconds=delay)
+        else:
+            self.backoff.succeed()

@@ -1,0 +1,82 @@
+"""Decode Kafka records, and keep their events and rejections in the store."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import structlog
+from numpy.typing import NDArray
+
+from prevalenced._inputs.decoder import Decoder
+from prevalenced._model.days import day_at
+from prevalenced._model.events import Decoded, Events, Record, Rejection
+from prevalenced._model.rows import NO_POPULATION
+from prevalenced._service.context import Context
+from prevalenced._service.continuity import fingerprint
+from prevalenced._store.rejects import Reject
+
+log = structlog.get_logger()
+
+_REFUSED = -1
+# An event's arrival is its record's, followed by this many bits for its place in the record.
+_PLACE_BITS = 20
+
+
+class Ingest:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._store = context.store
+        self._decoder = Decoder(context.settings)
+
+    def decode(self, records: Sequence[Record]) -> Decoded:
+        decoded = self._decoder.decode_records(records, self._context.clock())
+        health = self._context.health
+        for kind, message in dict(decoded.notices).items():
+            if kind not in health.notices:
+                log.warning("odd input", kind=kind, detail=message)
+        health.notices = dict(Counter(health.notices) + Counter(notice.kind for notice in decoded.notices))
+        return decoded
+
+    def keep(
+        self, topic: str, records: Sequence[Record], arrivals: NDArray[np.int64], decoded: Decoded
+    ) -> list[Reject]:
+        """Call inside a transaction. Returns the rejects that it added."""
+        now = self._context.clock()
+        accepted, duplicates, refusals = self._keep_events(decoded.events, arrivals, now)
+        # A record has one dead letter, which gives its first fault.
+        faults = {rejection.position: rejection for rejection in reversed([*decoded.rejections, *refusals])}
+        rejects = [
+            Reject(
+                int(arrivals[position]),
+                topic,
+                records[position].partition,
+                records[position].offset,
+                fingerprint(self._store.hasher, records[position]),
+                reason,
+                message,
+                now,
+            )
+            for position, reason, message in sorted(faults.values())
+        ]
+        self._store.rejects.add(rejects)
+        self._store.counters.add("events", {"accepted": accepted, "duplicate": duplicates, "ignored": decoded.ignored})
+        return rejects
+
+    def _keep_events(self, events: Events, arrivals: NDArray[np.int64], now: float) -> tuple[int, int, list[Rejection]]:
+        limit = self._context.settings.limits.populations
+        numbers = defaultdict(lambda: _REFUSED, {"": NO_POPULATION})
+        numbers.update(self._store.populations.numbers(filter(None, dict.fromkeys(events.population)), limit))
+        place = np.arange(len(events)) - np.searchsorted(events.position, events.position)
+        rows = self._store.hasher.rows(events, numbers, (arrivals[events.position] << _PLACE_BITS) + place)
+        refused = rows["population"] == _REFUSED
+        added = self._store.events.add(rows.compress(~refused))
+
+        today = day_at(now, self._context.settings.zone)
+        self._store.populations.mark_changed(added.changed_from, now)
+        self._store.populations.mark_late_results((n for n, day in added.results_from.items() if day < today), now)
+        message = (
+            f"There are already {limit} populations. If the population field holds ids, name the right one in "
+            "input.columns.population. Otherwise raise limits.populations."
+        )
+        refusals = [Rejection(at, "too_many_populations", message) for at in events.position[refused].tolist()]
+        return added.count, len(rows) - len(refusals) - added.count, refusals

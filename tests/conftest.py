@@ -1,0 +1,38 @@
+import os
+
+# As the command does. It must happen before numpy is imported.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+
+pytest.register_assert_rewrite("tests.support")
+
+from prevalenced._demo.local_broker import LocalBroker  # noqa: E402
+from tests.support.broker import Topics, any_broker  # noqa: E402
+from tests.support.deployment import Deployment  # noqa: E402
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    """The address of a broker that tests share."""
+    with any_broker(tmp_path_factory.mktemp("broker")) as address:
+        yield address
+
+
+@pytest.fixture
+def topics(broker):
+    """Fresh topic names, of which the input topic exists, with three partitions."""
+    return Topics(broker).create()
+
+
+@pytest.fixture
+def deployment(topics, tmp_path):
+    with Deployment(topics, tmp_path) as deployment:
+        yield deployment
+
+
+@pytest.fixture
+def own_broker(tmp_path):
+    """A broker that the test may stop, kill and start again. It is always noida-db."""
+    with LocalBroker(tmp_path / "broker") as broker:
+        yield broker

@@ -1,0 +1,114 @@
+"""A Kafka broker for the tests, and the topics of one test on it."""
+
+import json
+import os
+import time
+import uuid
+from contextlib import closing, contextmanager
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.admin import ConfigResource
+
+from prevalenced._demo.local_broker import LocalBroker
+
+BROKER_VARIABLE = "TEST_KAFKA_BOOTSTRAP_SERVERS"
+KAFKA_IMAGE = "confluentinc/cp-kafka:7.9.0"
+
+
+@contextmanager
+def any_broker(directory):
+    """The broker named in the environment, or Apache Kafka where a Docker engine answers, or else noida-db."""
+    if address := os.environ.get(BROKER_VARIABLE):
+        yield address
+    elif docker_answers():
+        from testcontainers.community.kafka import KafkaContainer
+
+        with KafkaContainer(KAFKA_IMAGE).with_kraft() as container:
+            yield container.get_bootstrap_server()
+    else:
+        with LocalBroker(directory) as broker:
+            yield broker.address
+
+
+def docker_answers():
+    import docker
+
+    try:
+        with closing(docker.from_env(timeout=5)) as client:
+            return client.ping()
+    except (docker.errors.DockerException, OSError):
+        return False
+
+
+class Topics:
+    """Names that no other test uses, and plain kafka-python calls on them."""
+
+    def __init__(self, address):
+        self.address = address
+        self.name = f"test-{uuid.uuid4().hex[:12]}"
+        self.input, self.output, self.dead = (f"{self.name}-{role}" for role in ("in", "out", "dead"))
+
+    @property
+    def settings(self):
+        return {
+            "kafka.bootstrap_servers": self.address,
+            "kafka.group_id": self.name,
+            "kafka.input_topic": self.input,
+            "kafka.output_topic": self.output,
+            "kafka.dead_letter_topic": self.dead,
+        }
+
+    def admin(self):
+        return closing(KafkaAdminClient(bootstrap_servers=self.address))
+
+    def create(self, topic=None, partitions=3, configs=None):
+        request = {"num_partitions": partitions, "replication_factor": 1, "configs": configs or {}}
+        with self.admin() as admin:
+            admin.create_topics({topic or self.input: request}, wait_for_metadata=True)
+        return self
+
+    def configs(self, topic):
+        with self.admin() as admin:
+            described = admin.describe_configs([ConfigResource("topic", topic)], config_filter="all")
+        return {name: entry["value"] for name, entry in described["topic"][topic].items()}
+
+    def producer(self, **config):
+        return closing(KafkaProducer(bootstrap_servers=self.address, linger_ms=5, batch_size=2**17, **config))
+
+    def produce(self, values, topic=None, partition=None, key=None, **config):
+        """Sends mappings as JSON, and bytes as they are."""
+        with self.producer(**config) as producer:
+            sent = [producer.send(topic or self.input, _encoded(value), key, partition=partition) for value in values]
+            producer.flush()
+            for future in sent:
+                future.get(timeout=30)
+
+    def records(self, topic):
+        """All that the topic holds now; nothing if it does not exist."""
+        config = {"bootstrap_servers": self.address, "allow_auto_create_topics": False, "fetch_max_wait_ms": 20}
+        with closing(KafkaConsumer(**config)) as consumer:
+            places = [TopicPartition(topic, each) for each in consumer.partitions_for_topic(topic)]
+            if not places:
+                return []
+            consumer.assign(places)
+            for place, offset in consumer.beginning_offsets(places).items():
+                consumer.seek(place, offset)
+            ends, records, deadline = consumer.end_offsets(places), [], time.monotonic() + 60
+            while any(consumer.position(place) < ends[place] for place in places):
+                assert time.monotonic() < deadline, f"could not read {topic} to its end"
+                for batch in consumer.poll(timeout_ms=200, max_records=10_000).values():
+                    records += batch
+            return records
+
+    def published(self, topic=None):
+        """Every estimate on the output topic, in order."""
+        return [json.loads(record.value) for record in self.records(topic or self.output)]
+
+    def newest(self, topic=None):
+        """What a consumer is left with: the last record of each key, by population and date."""
+        last = {(record["population"], record["date"]): record for record in self.published(topic)}
+        return [last[key] for key in sorted(last)]
+
+
+def _encoded(value):
+    return value if value is None or isinstance(value, bytes) else json.dumps(value).encode()
