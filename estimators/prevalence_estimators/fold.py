@@ -22,7 +22,10 @@ from prevalence_estimators.warning_rules import raised_warnings
 
 
 class Fold:
-    """One population's state. Its results do not depend on how people are numbered or events are ordered."""
+    """One population's state. Its results do not depend on how people are numbered or events are ordered.
+
+    A caller that wants each day's census and no estimates may step `people` in place of the fold.
+    """
 
     def __init__(self, parameters: Parameters, first_day: int) -> None:
         self.next_day = first_day

@@ -1,0 +1,71 @@
+import pytest
+
+from prevalenced._model.errors import InputError
+from prevalenced._settings.load import load_settings
+from tests.daemon.analysis.commands import case, output, records
+from tests.support.paths import REPO
+
+
+def test_each_day_is_what_estimate_gives_with_that_assay():
+    rows = records("sensitivity", *case("triggered"), "--sensitivity", "0.7", "--specificity", "1", "--by-day")
+    fields = ("date", "prevalence", "prevalence_lower", "prevalence_upper", "tpr_adjusted")
+    for sensitivity, specificity in ((0.832, 0.992), (0.7, 1)):
+        settings = {"assay.sensitivity": sensitivity, "assay.specificity": specificity, "estimate.nowcast": False}
+        expected = records("estimate", *case("triggered"), settings=settings)
+        own = [row for row in rows if (row["sensitivity"], row["specificity"]) == (sensitivity, specificity)]
+        assert [[row[name] for name in fields] for row in own] == [[day[name] for name in fields] for day in expected]
+
+
+def test_the_summary_starts_with_the_settings_and_has_each_pair_once():
+    rows = records(
+        "sensitivity", *case("paper"), "--sensitivity", "0.7,0.832", "--specificity", "0.992", "--specificity", "0.9"
+    )
+    assert [(row["sensitivity"], row["specificity"]) for row in rows] == [
+        (0.832, 0.992),
+        (0.7, 0.992),
+        (0.7, 0.9),
+        (0.832, 0.9),
+    ]
+    own, less_sensitive, _, less_specific = rows
+    assert (own["days"], own["ratio"], own["lowest_ratio"], own["highest_ratio"], own["days_contradicted"]) == (
+        35,
+        1,
+        1,
+        1,
+        0,
+    )
+    assert less_sensitive["ratio"] == pytest.approx(less_sensitive["mean_prevalence"] / own["mean_prevalence"])
+    assert less_sensitive["lowest_ratio"] < less_sensitive["ratio"] < less_sensitive["highest_ratio"]
+    assert less_sensitive["ratio"] > 1 > less_specific["ratio"]
+    assert less_specific["days_at_zero"] > own["days_at_zero"]
+    assert less_specific["days_contradicted"] > 20
+
+
+def test_with_every_day_withheld_there_is_nothing_to_compare():
+    rows = records("sensitivity", case("worked")[0], "--sensitivity", "0.9")
+    assert [(row["days"], row["mean_prevalence"], row["ratio"]) for row in rows] == [(0, None, None)] * 2
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("", "Give the values"),
+        ("--sensitivity 83", "--sensitivity takes shares"),
+        ("--specificity nan", "--specificity takes shares"),
+        ("--specificity 0.9;1", "--specificity takes shares"),
+        ("--sensitivity 0.5 --specificity 0.5", "no better than chance"),
+        ("--sensitivity 1" + ",1" * 100, "at most 100"),
+    ],
+)
+def test_mistakes(options, message):
+    with pytest.raises(InputError, match=message):
+        output("sensitivity", *case("worked"), *options.split())
+
+
+def test_the_example_has_the_semesters_assay_and_policy():
+    example, semester = (load_settings(path, (), {}) for path in (REPO / "examples/semester.toml", case("semester")[2]))
+    assert (example.parameters().assay, example.parameters().policy) == (
+        semester.parameters().assay,
+        semester.parameters().policy,
+    )
+    assert example.estimate.min_tests == 100
