@@ -13,14 +13,21 @@ class Gap(NamedTuple):
     expected_offset: int
     found_offset: int
 
-    def describe(self) -> str:
-        place = f"partition {self.partition} of {self.topic} (kafka.input_topic)"
+    def loss(self) -> str:
         if self.cause == "recreated":
+            return f"any unread records of the old {self.topic}, which was deleted and made again, or truncated"
+        return (
+            f"offsets {self.expected_offset} to {self.found_offset - 1} of partition {self.partition} of {self.topic}"
+        )
+
+    def describe(self) -> str:
+        if self.cause == "recreated":
+            place = f"partition {self.partition} of {self.topic} (kafka.input_topic)"
             return (
                 f"The input topic was deleted and made again, or truncated: {place} no longer holds what was read "
                 f"from it before offset {self.expected_offset}. Any unread records of the old topic are lost. {_ACCEPT}"
             )
-        lost = f"offsets {self.expected_offset} to {self.found_offset - 1} of {place}"
+        lost = f"{self.loss()} (kafka.input_topic)"
         if self.cause == "missing_start":
             return (
                 f"The input no longer starts at its beginning: {lost} are gone, and this store never read them. "
