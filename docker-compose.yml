@@ -1,5 +1,5 @@
 # docker compose up --build --detach                        the whole stack, waiting for your events
-# docker compose --profile simulated up --build --detach    the same, with a simulated programme
+# docker compose --profile demo up --build --detach         the same, with a simulated programme
 # Nothing here asks for a password, so every port is published on loopback alone. See docs/deployment.md.
 name: prevalenced
 
@@ -84,7 +84,7 @@ services:
 
   simulated-feed:
     <<: *prevalenced
-    profiles: [simulated]
+    profiles: [demo]
     entrypoint: [sh, -ec, "while true; do sh /simulated-feed.sh; sleep 6h; done"]
     volumes:
       - ./deploy/simulated-feed.sh:/simulated-feed.sh:ro

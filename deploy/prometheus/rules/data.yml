@@ -56,7 +56,7 @@ groups:
         expr: |
           max by (population, diagnostic) (
             label_replace(prevalenced_bias_ratio < 0.5 or prevalenced_bias_ratio > 4, "diagnostic", "bias_ratio", "", "")
-            or label_replace(prevalenced_schedule_bias_ratio > 2.5, "diagnostic", "schedule_bias_ratio", "", "")
+            or label_replace(prevalenced_schedule_bias_ratio > 3, "diagnostic", "schedule_bias_ratio", "", "")
             or label_replace(prevalenced_max_weight > 100, "diagnostic", "max_weight", "", "")
             or label_replace(prevalenced_untested_share > 0.25, "diagnostic", "untested_share", "", "")
             or label_replace(prevalenced_overdue_share > 0.5, "diagnostic", "overdue_share", "", "")

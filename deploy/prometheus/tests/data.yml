@@ -64,7 +64,7 @@ tests:
     input_series:
       - {series: 'population:prevalenced_live_timestamp_seconds:last{population="bad"}', values: 0+300x600}
       - {series: 'prevalenced_bias_ratio{instance="a",population="bad"}', values: 0.3x600}
-      - {series: 'prevalenced_schedule_bias_ratio{instance="a",population="bad"}', values: 3x600}
+      - {series: 'prevalenced_schedule_bias_ratio{instance="a",population="bad"}', values: 3.5x600}
       - {series: 'prevalenced_max_weight{instance="a",population="bad"}', values: 200x600}
       - {series: 'prevalenced_untested_share{instance="a",population="bad"}', values: 0.4x600}
       - {series: 'prevalenced_overdue_share{instance="a",population="bad"}', values: 0.6x600}
@@ -73,7 +73,7 @@ tests:
       - {series: 'prevalenced_warning{instance="a",population="bad",kind="long_isolation"}', values: 1x600}
       - {series: 'population:prevalenced_live_timestamp_seconds:last{population="rotation"}', values: 0+300x600}
       - {series: 'prevalenced_bias_ratio{instance="a",population="rotation"}', values: 1.9x600}
-      - {series: 'prevalenced_schedule_bias_ratio{instance="a",population="rotation"}', values: 1.75x600}
+      - {series: 'prevalenced_schedule_bias_ratio{instance="a",population="rotation"}', values: 2.4x600}
       - {series: 'prevalenced_warning{instance="a",population="rotation",kind="few_tests"}', values: 1x600}
       - {series: 'prevalenced_warning{instance="a",population="rotation",kind="long_isolation"}', values: 0x600}
       - {series: 'prevalenced_overdue_share{instance="a",population="ended"}', values: 0.9x600}

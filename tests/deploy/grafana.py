@@ -1,0 +1,76 @@
+"""What Grafana and Infinity do with a dashboard's queries, as their source describes it. Neither is run."""
+
+import re
+import time
+from datetime import UTC, datetime
+
+from tests.support.prometheus import get_json
+
+_FORMATS = {
+    None: str,
+    "raw": str,
+    "doublequote": lambda text: '"' + text.replace('"', '\\"') + '"',
+    "date:iso": lambda seconds: datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")[:-6] + "Z",
+}
+
+
+class Viewer:
+    """Someone who has opened a dashboard, and chosen values for some of its variables."""
+
+    def __init__(self, dashboard, prometheus, **chosen):
+        self._prometheus = prometheus
+        count, unit = re.fullmatch(r"now-(\d+)([hd])", dashboard["time"]["from"]).groups()
+        self._values = {"__to": time.time(), "__from": time.time() - int(count) * {"h": 3600, "d": 86_400}[unit]}
+        self.options = {}
+        for variable in dashboard.get("templating", {}).get("list", []):
+            name = variable["name"]
+            if variable["type"] == "constant":
+                self._values[name] = prometheus.url
+            else:
+                (column,) = self.series(variable["query"]["infinityQuery"]).values()
+                self.options[name] = sorted(column)
+                self._values[name] = chosen.get(name, self.options[name][0])
+
+    def series(self, query):
+        """The values of each series or column, by the name that the panel would show."""
+        return self._from_prometheus(query) if query["datasource"]["type"] == "prometheus" else self._from_json(query)
+
+    def _from_prometheus(self, query):
+        parameters = {"query": self._fill(query["expr"].replace("$__rate_interval", "1m"))}
+        if query["range"]:
+            parameters |= {"start": time.time() - 60, "end": time.time(), "step": 1}
+        route = "query_range" if query["range"] else "query"
+        result = get_json(f"{self._prometheus.url}/api/v1/{route}", parameters)["data"]["result"]
+        named = {
+            _legend(query["legendFormat"], each["metric"]): [float(v) for _, v in each.get("values") or [each["value"]]]
+            for each in result
+        }
+        assert len(named) == len(result), f"series share a legend: {query['expr']}"
+        return named
+
+    def _from_json(self, query):
+        parameters = {each["key"]: self._fill(each["value"]) for each in query["url_options"]["params"]}
+        rows = _select(get_json(self._fill(query["url"]), parameters), query["root_selector"])
+        return {column["text"]: [_cell(row, column) for row in rows] for column in query["columns"]}
+
+    def _fill(self, text):
+        return re.sub(r"\$\{(\w+)(?::([\w:]+))?\}", lambda use: _FORMATS[use[2]](self._values[use[1]]), text)
+
+
+def _legend(template, labels):
+    return re.sub(r"\{\{(\w+)\}\}", lambda use: labels[use[1]], template)
+
+
+def _select(value, path):
+    for key in filter(None, path.split(".")):
+        value = value[key]
+    return value
+
+
+def _cell(row, column):
+    value = _select(row, column["selector"])
+    if column["type"] == "timestamp":
+        assert column["timestampFormat"] == "2006-01-02"
+        return datetime.strptime(value, "%Y-%m-%d").replace(tzinfo=UTC)
+    assert isinstance(value, {"string": str, "number": int | float | None}[column["type"]])
+    return value
