@@ -10,6 +10,7 @@ from prevalenced._settings.root import Settings
 from prevalenced._web import wording
 from prevalenced._web.assets import page_script, page_style, script_hash
 from prevalenced._web.caveats import Caveat, population_caveats
+from prevalenced._web.sparkline import sparkline
 from prevalenced._web.standing import RECENT_DAYS, Level, Standing
 
 if TYPE_CHECKING:
@@ -74,6 +75,11 @@ def _templates() -> "Environment":
         script_hash=script_hash,
     )
     templates.globals.update(
-        Level=Level, RECENT_DAYS=RECENT_DAYS, interval=wording.interval, script=page_script(), style=page_style()
+        Level=Level,
+        RECENT_DAYS=RECENT_DAYS,
+        interval=wording.interval,
+        sparkline=sparkline,
+        script=page_script(),
+        style=page_style(),
     )
     return templates

@@ -21,7 +21,7 @@ class Level(Enum):
     ABOVE = "Above threshold"
     PROBABLY_ABOVE = "Probably above"
     UNKNOWN = "No estimate"
-    UNCLEAR = "Too close to call"
+    UNCLEAR = "Uncertain"
     PROBABLY_BELOW = "Probably below"
     BELOW = "Below threshold"
 
@@ -46,6 +46,12 @@ class Standing:
     newest: Estimate | None
     last_tested: Estimate | None
     trend: tuple[float | None, ...]  # the recent days' readings, oldest first
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the newest day, and of the newest with tests, since some are given only on such days."""
+        days = filter(None, (self.last_tested, self.newest))
+        return list(dict.fromkeys(code for estimate in days for code in estimate.warnings))
 
 
 def in_range(estimate: Estimate) -> bool:
@@ -105,8 +111,8 @@ def _judge(reading: Reading, threshold: float, confidence: float) -> tuple[Level
         level, relation = _by_probability(reading.prob_above)
         return level, f"{relation} {mark} ({chance(reading.prob_above)} chance that it was above)"
     if reading.lower is None or reading.upper is None:
-        side = "above" if reading.value > threshold else "not above"
-        return Level.UNCLEAR, f"{side} {mark}, but there is no interval to say how sure that is"
+        level, side = (Level.PROBABLY_ABOVE, "above") if reading.value > threshold else (Level.UNCLEAR, "not above")
+        return level, f"{side} {mark}, but there is no interval to say how sure that is"
     limits = f"({exact_percent(confidence)} interval {interval(reading.lower, reading.upper)})"
     if reading.lower > threshold:
         return Level.ABOVE, f"clearly above {mark} {limits}"
