@@ -1,7 +1,10 @@
 """Every reason to reject input, and every notice about input that was used. Codes are the names in lower case."""
 
+import re
+from collections.abc import Collection
 from enum import Enum
 
+from prevalenced._model.errors import PrevalencedError
 from prevalenced._model.events import Notice, Rejection
 
 
@@ -26,6 +29,7 @@ class Fault(Enum):
     DATE_TOO_EARLY = "The test is dated before input.start_date, which is 2000-01-01 unless set."
     FUTURE_DATE = "The test is dated later than tomorrow. Check the date, input.date_order and the clock."
     DATE_OUT_OF_RANGE = "The date is outside the years 1900 to 2199."
+    LEAVES_BEFORE_JOINING = "In the roster, the last day is before the first."
     BAD_REPORTED_AT = "reported_at is not a time in the years 1900 to 2199, or needs input.date_order."
     UNKNOWN_TYPE = (
         "The type is not test, join, leave, clear or retract, or retracts is not one of the first four. "
@@ -55,6 +59,7 @@ class Oddity(Enum):
     MIDNIGHT_UTC = "Times of exactly midnight UTC fall on the day before in this timezone. Send whole days as dates."
     MIXED_ASSAYS = "Results of several assays are being counted together. List those that count in input.test_codes."
     UNUSED_COLUMN = "A column that looks like one of our fields is not used."
+    ROSTER_ELSEWHERE = "The roster names no population that has tests. Give it a population column."
     GUESSED_ENCODING = "The text is not Unicode, so its encoding was guessed. If names look wrong, set input.encoding."
 
     def notice(self, detail: str = "") -> Notice:
@@ -71,3 +76,14 @@ class RejectedError(Exception):
 
     def at(self, position: int) -> Rejection:
         return self.fault.at(position, self.detail)
+
+
+class RegistryUnavailable(PrevalencedError):  # noqa: N818
+    """The schema registry gave no answer, which is a reason to wait and try again, not to reject."""
+
+
+def listing(assays: Collection[str]) -> str:
+    """Those that look like an assay's code or name, for a column called "test code" may hold barcodes."""
+    plausible = r"\d{1,6}-\d|[A-Za-z][A-Za-z _/-]{1,30}(\d\d?[A-Za-z _-]{0,12})?"
+    shown = sorted(code for code in assays if re.fullmatch(plausible, code))
+    return f"They include {', '.join(shown[:8])}." if shown else ""

@@ -1,40 +1,88 @@
 """Decode Kafka records and Python rows."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
-from operator import itemgetter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import compress, repeat
+from operator import attrgetter, contains
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from prevalenced._inputs.catalogue import RegistryUnavailable
+from prevalenced._inputs.collector import collector_paused
+from prevalenced._inputs.data_set import DataSet
 from prevalenced._inputs.encoding import HEADERS
 from prevalenced._inputs.interpreter import Interpreter
-from prevalenced._inputs.messages import Messages
+from prevalenced._inputs.messages import Messages, Origins
+from prevalenced._inputs.origin import Origin
+from prevalenced._inputs.python_rows import tables_of_rows
+from prevalenced._inputs.table import MAPPED, Table, merged
+from prevalenced._inputs.watch import Watch
 from prevalenced._model.days import day_at
-from prevalenced._model.errors import PrevalencedError
 from prevalenced._model.events import Decoded, Record
+from prevalenced._settings.inputs import InputSettings
 from prevalenced._settings.root import Settings
 
+__all__ = ["Decoder", "RegistryUnavailable"]
 
-class RegistryUnavailable(PrevalencedError):
-    """The schema registry gave no answer."""
+# Kafka has had timestamps since 2016. An earlier one is unset, or was given in seconds.
+_EARLIEST_TIMESTAMP = 1_451_606_400_000
+_CLOCK_ERROR_SECONDS = 3600
+_QUARTER_HOUR = 900_000
 
 
 class Decoder:
     def __init__(self, settings: Settings) -> None:
+        self._settings = settings
         self._zone = settings.zone
         self._messages = Messages(settings)
+        self._mapped_messages = Messages(settings.model_copy(update={"input": InputSettings()}))
         self._interpreter = Interpreter(settings)
+        self._watch = Watch(settings)
 
     def decode_records(self, records: Sequence[Record], now: float) -> Decoded:
-        table = self._messages.read_texts([record.value for record in records], np.arange(len(records)))
-        return self._interpreter.interpret(table, day_at(now, self._zone) + 1)
+        """A position is an index into `records`. Raises nothing but RegistryUnavailable."""
+        with collector_paused():
+            stamps = np.fromiter(map(attrgetter("timestamp"), records), np.int64, len(records))
+            plausible = (stamps >= _EARLIEST_TIMESTAMP) & (stamps <= (now + _CLOCK_ERROR_SECONDS) * 1000)
+            stamps[~plausible] = now * 1000
+
+            def origins(index: int) -> Origin:
+                record = records[index]
+                return Origin(int(stamps[index]) * 1000 + record.offset % 1000, record.key, record.headers)
+
+            table = self._tabulate(records, origins)
+            decoded = self._interpreter.interpret(table, self._tomorrows(stamps)[table.position])
+            # A record has one dead letter, however many of its parts are faulty.
+            rejections = {rejection.position: rejection for rejection in reversed(decoded.rejections)}
+            notices = [*decoded.notices, *self._watch.notices(table, decoded.events.person)]
+            return replace(decoded, rejections=sorted(rejections.values()), notices=notices)
 
     def decode_rows(self, rows: Any, now: float) -> Iterator[Decoded]:
-        rows = iter(rows.to_dict("records") if hasattr(rows, "to_dict") else rows)
-        start = 1
-        while batch := [dict(row) for row in islice(rows, 10_000)]:
-            table = self._messages.read_documents(batch, np.arange(start, start + len(batch)))
-            yield self._interpreter.interpret(table, day_at(now, self._zone) + 1)
-            start += len(batch)
+        """From mappings, or a pandas or polars data frame, which are read as a file is. Positions count from 1."""
+        tables = tables_of_rows(rows, self._settings, self._messages, lambda line: Origin(int(now * 10**6) + line))
+        for _, decoded in DataSet(self._settings, now, Watch(self._settings)).decode(tables):
+            yield decoded
+
+    def _tabulate(self, records: Sequence[Record], origins: Origins) -> Table:
+        values = list(map(attrgetter("value"), records))
+        marks = bytearray(map(contains, map(attrgetter("headers"), records), repeat(HEADERS[0])))
+        is_mapped = np.frombuffer(marks, np.bool_)
+
+        def read(messages: Messages, chosen: NDArray[np.bool_]) -> Table:
+            if not chosen.any():
+                return Table()
+            texts = values if chosen.all() else list(compress(values, chosen.tobytes()))
+            return messages.read_texts(texts, np.flatnonzero(chosen), origins, self._settings.limits.record_bytes)
+
+        mapped = read(self._mapped_messages, is_mapped)
+        for name in mapped.columns.keys() & {"result", "reason"}:
+            mapped.columns[MAPPED + name] = mapped.columns.pop(name)
+        return merged([mapped, read(self._messages, ~is_mapped)])
+
+    def _tomorrows(self, stamps: NDArray[np.int64]) -> NDArray[np.int64]:
+        # Every zone's midnight falls on a quarter of an hour.
+        quarters, which = np.unique(stamps // _QUARTER_HOUR, return_inverse=True)
+        days = [day_at(quarter * _QUARTER_HOUR / 1000, self._zone) + 1 for quarter in quarters.tolist()]
+        return np.array(days, np.int64)[which]

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from prevalenced._inputs.catalogue import RejectedError
-from prevalenced._inputs.fields import Layout, fields_claimed, layout_of
-from prevalenced._inputs.table import SOURCE_ROW, Row, Table, merged
+from prevalenced._inputs.catalogue import Fault, RejectedError
+from prevalenced._inputs.fields import EVENT_FIELDS, Fields, Layout, fields_claimed, layout_of
+from prevalenced._inputs.table import MOST_COLUMNS, SOURCE_ROW, Row, Table, merged
 from prevalenced._inputs.values.cells import text_of, texts_of
 from prevalenced._inputs.values.memo import Memo
 from prevalenced._settings.inputs import InputSettings
@@ -19,8 +19,11 @@ Document = dict[str, Any]
 
 
 class Documents:
-    def __init__(self, settings: InputSettings, is_plain: Callable[[Sequence[str]], bool]) -> None:
+    def __init__(
+        self, settings: InputSettings, is_plain: Callable[[tuple[str, ...]], bool], fields: Fields = EVENT_FIELDS
+    ) -> None:
         self._settings = settings
+        self._fields = fields
         self._is_plain = is_plain
         self._paths = {name for name in settings.columns.values() if "." in name}
         self._layouts = Memo(self._layout, size=1000)
@@ -45,12 +48,12 @@ class Documents:
                 others = group.tolist()
         return merged(tables), others
 
-    def names(self, document: Mapping[str, Any]) -> Mapping[str, str]:
-        """The document's key for each of our fields that it has."""
-        return self._layouts[tuple(document)].names
-
     def row(self, document: Mapping[str, Any]) -> Row:
-        return {field: text_of(_member(document, name)) for field, name in self.names(document).items()}
+        names = self._layouts[tuple(document)].names
+        return {field: text_of(_member(document, name)) for field, name in names.items()}
+
+    def names_someone(self, keys: tuple[str, ...]) -> bool:
+        return "person_id" in fields_claimed(self._names(keys), self._settings)
 
     def is_field(self, key: str) -> bool:
         return bool(fields_claimed([key], self._settings))
@@ -62,11 +65,15 @@ class Documents:
             )
             for field, name in layout.names.items()
         }
-        return Table(position=position, columns=columns, notices=list(layout.notices))
+        return Table(position=position, columns=columns, names=dict(layout.names), notices=list(layout.notices))
+
+    def _names(self, keys: tuple[str, ...]) -> list[str]:
+        return [*keys, *(path for path in self._paths if path not in keys and path.split(".")[0] in keys)]
 
     def _layout(self, keys: tuple[str, ...]) -> Layout:
-        paths = [path for path in self._paths if path not in keys and path.split(".")[0] in keys]
-        layout = layout_of([*keys, *paths], self._settings)
+        if len(keys) > MOST_COLUMNS:
+            raise RejectedError(Fault.TOO_LARGE, f"It has more than {MOST_COLUMNS} fields.")
+        layout = layout_of(self._names(keys), self._settings, self._fields)
         return layout._replace(names={**layout.names, SOURCE_ROW: SOURCE_ROW}) if SOURCE_ROW in keys else layout
 
     def _plain_layout(self, keys: tuple[str, ...]) -> Layout | None:

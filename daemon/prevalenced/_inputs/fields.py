@@ -3,11 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from prevalenced._inputs.catalogue import Fault, Oddity, RejectedError
 from prevalenced._model.events import Notice
 from prevalenced._settings.inputs import InputSettings
+
+Fields: TypeAlias = Mapping[str, tuple[set[str], set[str]]]
 
 _PEOPLE = "person student employee staff patient subject participant member resident worker individual user"
 _DATES = "collection collected specimencollection samplecollection specimencollected specimen sample swab test testing"
@@ -24,7 +26,7 @@ _PERSON = (
 )
 _POPULATION = (_names("populationid populationname"), set[str]())
 _CLUSTER = (_names("cluster"), set[str]())
-EVENT_FIELDS: Mapping[str, tuple[set[str], set[str]]] = {
+EVENT_FIELDS: Fields = {
     "person_id": _PERSON,
     "date": (
         _names(_DATES, "{}date", "{}datetime", "date{}", "dateof{}")
@@ -50,7 +52,7 @@ EVENT_FIELDS: Mapping[str, tuple[set[str], set[str]]] = {
         _names("assay analyte test testname testtype pathogen target disease"),
     ),
 }
-ROSTER_FIELDS: Mapping[str, tuple[set[str], set[str]]] = {
+ROSTER_FIELDS: Fields = {
     "person_id": _PERSON,
     "first_day": (
         _names("first start join joined hire entry enrollment enrolment arrival", "{}", "{}date", "{}day"),
@@ -77,12 +79,9 @@ def plain_name(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", name.lstrip("#").replace("#", "no")).casefold())
 
 
-def layout_of(
-    names: Iterable[str], settings: InputSettings, fields: Mapping[str, tuple[set[str], set[str]]] = EVENT_FIELDS
-) -> Layout:
+def layout_of(names: Iterable[str], settings: InputSettings, fields: Fields = EVENT_FIELDS) -> Layout:
     """Raises RejectedError where two columns have the same claim to a field."""
-    chosen = {str(field): name for field, name in settings.columns.items() if field in fields}
-    claims = _claims(names, chosen, fields)
+    claims = _claims(names, settings, fields)
     # An event in our own names is taken at its word: its other fields are not ours, whatever they look like.
     in_our_names = all(field in claims and claims[field][0][0] == _OURS for field in ("person_id", "date"))
     found, notices = {}, []
@@ -101,11 +100,9 @@ def layout_of(
     return Layout(found, notices)
 
 
-def fields_claimed(
-    names: Iterable[str], settings: InputSettings, fields: Mapping[str, tuple[set[str], set[str]]] = EVENT_FIELDS
-) -> set[str]:
+def fields_claimed(names: Iterable[str], settings: InputSettings, fields: Fields = EVENT_FIELDS) -> set[str]:
     """The fields that some column could be."""
-    return set(_claims(names, {str(field): name for field, name in settings.columns.items()}, fields))
+    return set(_claims(names, settings, fields))
 
 
 def _is_rival(field: str, rank: int, name: str, other_rank: int) -> bool:
@@ -113,12 +110,10 @@ def _is_rival(field: str, rank: int, name: str, other_rank: int) -> bool:
     return other_rank == rank or (field == "date" and name != field and (rank, other_rank) == (_OURS, _USUAL))
 
 
-def _claims(
-    names: Iterable[str], chosen: Mapping[str, str], fields: Mapping[str, tuple[set[str], set[str]]]
-) -> dict[str, list[tuple[int, str]]]:
+def _claims(names: Iterable[str], settings: InputSettings, fields: Fields) -> dict[str, list[tuple[int, str]]]:
     """For each field, the columns that could be it, best first."""
     names = list(names)
-    chosen = {field: name for field, name in chosen.items() if field in fields}
+    chosen = {str(field): name for field, name in settings.columns.items() if field in fields}
     # A chosen name in its exact spelling picks one of two columns that differ only in case.
     exact = {name: field for field, name in chosen.items() if name and name in names}
     loose = {plain_name(name): field for field, name in chosen.items() if plain_name(name) and name not in exact}

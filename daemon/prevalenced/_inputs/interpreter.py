@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prevalenced._inputs.catalogue import Fault, Oddity
-from prevalenced._inputs.table import SOURCE_ROW, UPDATED, Table
+from prevalenced._inputs.table import MAPPED, SOURCE_ROW, UPDATED, Table
 from prevalenced._inputs.values import words
 from prevalenced._inputs.values.calendar import BAD_TIME, DATE_FAULTS, Calendar
 from prevalenced._inputs.values.cells import NO_VALUE, trimmed
@@ -21,16 +21,17 @@ from prevalenced._inputs.values.ids import clean_ids, population_name
 from prevalenced._inputs.values.memo import Memo
 from prevalenced._model.days import day_of
 from prevalenced._model.events import NOT_REPORTED, Decoded, Events, Kind, Result
+from prevalenced._settings.inputs import DateOrder
 from prevalenced._settings.root import Settings
 
 _Mask = NDArray[np.bool_]
 _EARLIEST_TEST = date(2000, 1, 1)
 
 
-def date_style(settings: Settings) -> DateStyle:
+def date_style(settings: Settings, order: DateOrder | None) -> DateStyle:
     source = settings.input
     return DateStyle(
-        zone=settings.zone, order=source.date_order, day_zero=source.day_zero, epoch_times=source.epoch_times
+        zone=settings.zone, order=order or source.date_order, day_zero=source.day_zero, epoch_times=source.epoch_times
     )
 
 
@@ -58,18 +59,21 @@ class _Verdicts:
         self.standing &= ~rows
 
     def filled(self, name: str) -> _Mask:
-        cells = self.table.columns.get(name)
-        return ~_mask(map(not_, cells)) if cells else np.zeros(len(self.table), np.bool_)
+        return _filled(self.table.columns.get(name), len(self.table))
 
 
 class Interpreter:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, order: DateOrder | None = None) -> None:
         source = settings.input
-        self.results = words.Vocabulary(words.RESULTS, source.results)
-        self.reasons = words.Vocabulary(words.REASONS, source.reasons)
-        self._types = words.Vocabulary(words.TYPES)
-        self._retractions = words.Vocabulary(words.RETRACTIONS)
-        self._calendar = Calendar(date_style(settings))
+        self._vocabularies = {
+            "result": words.Vocabulary(words.RESULTS, source.results),
+            "reason": words.Vocabulary(words.REASONS, source.reasons),
+            MAPPED + "result": words.Vocabulary(words.RESULTS),
+            MAPPED + "reason": words.Vocabulary(words.REASONS),
+            "type": words.Vocabulary(words.TYPES),
+            "retracts": words.Vocabulary(words.RETRACTIONS),
+        }
+        self.calendar = Calendar(date_style(settings, order))
         self._populations = Memo(population_name)
         self._first_test_day = day_of(source.start_date or _EARLIEST_TEST)
         self._codes = {code.casefold() for code in source.test_codes}
@@ -84,8 +88,8 @@ class Interpreter:
         if self._codes and "test_code" in table.columns:
             other = _mask(self._other_assays.each(table.columns["test_code"]))
             verdicts.ignore(other & (is_test | (kind == Kind.RETRACT_TEST)))
-        result = _meanings(self.results, table, "result") * is_test
-        reason = _meanings(self.reasons, table, "reason") * is_test
+        result = self._meanings(table, "result") * is_test
+        reason = self._meanings(table, "reason") * is_test
         # A database row is often made when the swab is taken, and gets its result in a later update.
         verdicts.ignore(is_test & (result == Result.NONE) & verdicts.filled(SOURCE_ROW))
 
@@ -94,10 +98,14 @@ class Interpreter:
         verdicts.reject(is_test & (day < self._first_test_day), Fault.DATE_TOO_EARLY)
         verdicts.reject(is_test & (day > tomorrow), Fault.FUTURE_DATE)
         population = self._population_names(verdicts, person, names_someone)
-        specimen, cluster = _optional_ids(verdicts, "specimen_id"), _optional_ids(verdicts, "cluster_id")
+        specimen, cluster, row_key = (
+            _optional_ids(verdicts, name, kind == Kind.RETRACT_TEST)
+            for name in ("specimen_id", "cluster_id", SOURCE_ROW)
+        )
+        verdicts.reject(~names_someone & ~_filled(row_key, len(table)), Fault.UNKNOWN_ROW)
         reported_at = np.full(len(table), NOT_REPORTED)
         if "reported_at" in table.columns:
-            reported_at = self._calendar.times(table.columns["reported_at"])
+            reported_at = self.calendar.times(table.columns["reported_at"])
             verdicts.reject(reported_at == BAD_TIME, Fault.BAD_REPORTED_AT)
         # Words come last: only a row that is otherwise in order may have one quoted in its rejection.
         verdicts.reject(is_test & (result == Result.NONE), Fault.MISSING_RESULT)
@@ -105,7 +113,7 @@ class Interpreter:
         verdicts.reject(reason == words.UNKNOWN, Fault.UNKNOWN_REASON, _quoting(table, "reason", person))
 
         if specimen and (kind == Kind.CORRECTION).any():
-            kind[(kind == Kind.CORRECTION) & ~_mask(map(not_, specimen))] = Kind.TEST
+            kind[(kind == Kind.CORRECTION) & _filled(specimen, len(table))] = Kind.TEST
         events = Events(
             position=table.position,
             population=population,
@@ -117,7 +125,7 @@ class Interpreter:
             reported_at=reported_at,
             specimen=specimen,
             cluster=cluster,
-            row_key=table.columns.get(SOURCE_ROW),
+            row_key=row_key,
         )
         # An update that cannot be counted still means that the row's earlier content is gone.
         withdrawn = ~verdicts.standing & verdicts.filled(UPDATED) & (reported_at != BAD_TIME)
@@ -129,17 +137,22 @@ class Interpreter:
             notices=list(dict.fromkeys(verdicts.notices)),
         )
 
+    def _meanings(self, table: Table, field: str) -> NDArray[np.int8]:
+        meanings = np.zeros(len(table), np.int8)
+        for name in table.columns.keys() & {field, MAPPED + field}:
+            meanings |= self._vocabularies[name].meanings(table.columns[name])
+        return meanings
+
     def _kinds(self, verdicts: _Verdicts) -> NDArray[np.int8]:
-        kind = _meanings(self._types, verdicts.table, "type")
+        kind = self._meanings(verdicts.table, "type")
         if "retracts" in verdicts.table.columns:
-            kind = np.where(kind == Kind.RETRACT_TEST, _meanings(self._retractions, verdicts.table, "retracts"), kind)
+            kind = np.where(kind == Kind.RETRACT_TEST, self._meanings(verdicts.table, "retracts"), kind)
         verdicts.reject(kind == words.UNKNOWN, Fault.UNKNOWN_TYPE)
-        verdicts.reject((kind == Kind.DELETE_ROW) & ~verdicts.filled(SOURCE_ROW), Fault.UNKNOWN_ROW)
         return kind
 
     def _days(self, verdicts: _Verdicts, needed: _Mask) -> NDArray[np.int32]:
         cells = verdicts.table.column("date")
-        day = self._calendar.days(cells)
+        day = self.calendar.days(cells)
         for index in np.flatnonzero((day <= max(DATE_FAULTS)) & needed).tolist():
             fault = DATE_FAULTS[int(day[index])]
             verdicts.reject_row(index, fault, _shape_of(cells[index]) if fault is Fault.BAD_DATE else "")
@@ -164,10 +177,8 @@ def _mask(truths: Any) -> _Mask:
     return np.frombuffer(bytearray(truths), np.bool_)
 
 
-def _meanings(vocabulary: words.Vocabulary, table: Table, name: str) -> NDArray[np.int8]:
-    if name in table.columns:
-        return vocabulary.meanings(table.columns[name])
-    return np.zeros(len(table), np.int8)
+def _filled(cells: Sequence[str] | None, count: int) -> _Mask:
+    return _mask(map(bool, cells)) if cells else np.zeros(count, np.bool_)
 
 
 def _people(verdicts: _Verdicts, needed: _Mask) -> Sequence[str]:
@@ -179,10 +190,10 @@ def _people(verdicts: _Verdicts, needed: _Mask) -> Sequence[str]:
     return person
 
 
-def _optional_ids(verdicts: _Verdicts, name: str) -> Sequence[str] | None:
+def _optional_ids(verdicts: _Verdicts, name: str, retracts: _Mask) -> Sequence[str] | None:
     ids, faults = clean_ids(verdicts.table.columns.get(name, ()))
     for index, fault in faults.items():
-        if fault is Fault.MANGLED_ID and verdicts.table.column("type")[index].strip().lower() != "retract":
+        if fault is Fault.MANGLED_ID and not (name == "specimen_id" and retracts[index]):
             verdicts.notices.append(Oddity.MANGLED_SPECIMEN.notice())
         else:
             # Without its specimen id, a retraction would withdraw all the person's tests of that day.
@@ -197,8 +208,10 @@ def _shape_of(cell: str) -> str:
 
 
 def _quoting(table: Table, name: str, person: Sequence[str]) -> Callable[[int], str]:
+    names = table.columns.keys() & {name, MAPPED + name}
+
     def quote(index: int) -> str:
-        word = trimmed(table.columns[name][index])
+        word = trimmed(next(filter(None, (table.columns[each][index] for each in names))))
         if words.can_be_shown(word, person[index]):
             return f"The word is {word!r}."
         return "The word is not shown, as it could be an id or a name."

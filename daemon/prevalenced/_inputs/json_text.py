@@ -20,7 +20,7 @@ _STEP = {ord("["): 1, ord("{"): 1, ord("]"): -1, ord("}"): -1}
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[{\\'))
 
 
-def parse_json(text: bytes, key_matters: Callable[[str], bool]) -> Any:
+def parse_json(text: bytes, key_matters: Callable[[str], bool] = bool) -> Any:
     """Raises RejectedError. `key_matters` says which keys of a flat object may not be given two values."""
     openings = text.count(b"{") + text.count(b"[")
     if openings > DEEPEST and _depth(text) > DEEPEST:

@@ -1,21 +1,32 @@
-"""Read files of events."""
+"""Read files of events, a batch at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
-from prevalenced._inputs.fields import fields_claimed, layout_of
-from prevalenced._inputs.files.delimited import delimited_grid
-from prevalenced._inputs.files.lines import pieces
-from prevalenced._inputs.files.source import Source, opened
-from prevalenced._inputs.interpreter import Interpreter
+from prevalenced._inputs.catalogue import Oddity
+from prevalenced._inputs.data_set import DataSet
+from prevalenced._inputs.files.date_order import OrderEvidence
+from prevalenced._inputs.files.formats import event_tables, roster_tables
+from prevalenced._inputs.files.source import opened
 from prevalenced._inputs.messages import Messages
+from prevalenced._inputs.origin import Origin
 from prevalenced._inputs.table import Table
-from prevalenced._model.days import day_at
+from prevalenced._inputs.watch import Watch
 from prevalenced._model.errors import InputError
 from prevalenced._model.events import Decoded
 from prevalenced._settings.root import Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Batch:
+    """Some of a file's rows, before and after decoding, and what is known of the file so far."""
+
+    table: Table
+    decoded: Decoded
+    format: str
+    dates: OrderEvidence
+    share_read: float
 
 
 def read_files(
@@ -26,28 +37,62 @@ def read_files(
     roster: Path | None = None,
     on_progress: Callable[[float, float | None], None] | None = None,
 ) -> Iterator[tuple[str, Decoded]]:
-    interpreter = Interpreter(settings)
-    for path in paths:
+    """Each file's name with its batches, in which positions are line numbers. "-" is standard input.
+
+    Raises InputError for a file that cannot be used, perhaps after some of its batches.
+    """
+    reader = FileReader(settings, now)
+    files = [(path, False) for path in paths] + ([(roster, True)] if roster else [])
+    for done, (path, is_roster) in enumerate(files):
+        for batch in reader.read(path, is_roster=is_roster):
+            if on_progress:
+                on_progress(done + batch.share_read, len(files))
+            yield name_of(path), batch.decoded
+
+
+def name_of(path: Path) -> str:
+    return "standard input" if str(path) == "-" else str(path)
+
+
+class FileReader:
+    """Reads the files of one run, any roster last."""
+
+    def __init__(self, settings: Settings, now: float) -> None:
+        self._settings = settings
+        self._now = now
+        self._watch = Watch(settings)
+        self._clock = int(now * 10**6)  # each line arrives a microsecond after the one before
+        self._populations: set[str] = set()
+
+    def read(self, path: Path, *, is_roster: bool = False) -> Iterator[Batch]:
         try:
-            with opened(path, settings) as source:
-                for table in _tables(source, settings):
-                    yield str(path), interpreter.interpret(table, day_at(now, settings.zone) + 1)
+            yield from self._batches(path, is_roster)
         except OSError as error:
-            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+            raise InputError(f"Cannot read {name_of(path)}: {error.strerror or error}.") from None
+        except InputError as error:
+            raise InputError(f"{name_of(path)}: {error}") from None
 
-
-def _tables(source: Source, settings: Settings) -> Iterator[Table]:
-    longest = settings.limits.record_bytes
-    if source.text().read(100).lstrip().startswith("{"):
-        messages = Messages(settings)
-        for line, text in pieces(source.text(), longest):
-            texts = text.encode().split(b"\n")[:-1]
-            yield messages.read_texts(texts, np.arange(line, line + len(texts)))
-        return
-    grid, _ = delimited_grid(source.text, lambda row: len(fields_claimed(row, settings.input)), longest)
-    where = {field: grid.header.index(name) for field, name in layout_of(grid.header, settings.input).names.items()}
-    if not {"person_id", "date"} <= set(where):
-        raise InputError("Set input.columns.person_id and input.columns.date.")
-    for block in grid.data(where["person_id"]):
-        columns = {field: block.column(index) for field, index in where.items()}
-        yield Table(position=block.position, columns=columns, rejections=block.rejections)
+    def _batches(self, path: Path, is_roster: bool) -> Iterator[Batch]:
+        settings, messages = self._settings, Messages(self._settings)
+        start = self._clock
+        with opened(path, settings) as source:
+            if is_roster:
+                name, tables = roster_tables(source, settings)
+            else:
+                name, tables = event_tables(source, settings, messages, lambda line: Origin(start + line))
+            data = DataSet(settings, self._now, self._watch, is_roster=is_roster)
+            for table, decoded in data.decode(tables):
+                self._clock = max(self._clock, start + int(table.position.max(initial=0)))
+                notices = [*source.notices, *decoded.notices]
+                populations = decoded.events.population
+                if not is_roster:
+                    self._populations.update(populations if "population" in table.columns else populations[:1])
+                elif populations and self._populations and self._populations.isdisjoint(populations):
+                    notices.append(Oddity.ROSTER_ELSEWHERE.notice())
+                yield Batch(
+                    table=table,
+                    decoded=replace(decoded, notices=notices),
+                    format=", ".join(dict.fromkeys(["gzipped"] * source.is_gzip + [name, *sorted(messages.seen)])),
+                    dates=data.evidence,
+                    share_read=source.share_read,
+                )

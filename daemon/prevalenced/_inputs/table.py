@@ -1,6 +1,6 @@
 """What every format is read into: columns of text under our field names."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Self, TypeAlias
@@ -8,19 +8,27 @@ from typing import Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from prevalenced._inputs.catalogue import RejectedError
 from prevalenced._model.events import Notice, Rejection
 
 Row: TypeAlias = dict[str, str]
+# What one message holds. With nothing at all, it is ignored.
+Outcomes: TypeAlias = Sequence[Row | RejectedError]
+
+MOST_COLUMNS = 16_384
 
 # Beyond the fields that users write: the key of a database row, and whether this is a change to a row that existed.
 SOURCE_ROW = "source_row"
 UPDATED = "updated"
+# Before "result" and "reason": the words are our own, and the user's mapping has been applied already.
+MAPPED = "mapped_"
 
 
 @dataclass(kw_only=True)
 class Table:
     position: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
     columns: dict[str, Sequence[str]] = field(default_factory=dict, repr=False)
+    names: dict[str, str] = field(default_factory=dict)  # what the source calls each field
     rejections: list[Rejection] = field(default_factory=list)
     ignored: int = 0
     notices: list[Notice] = field(default_factory=list)
@@ -32,18 +40,26 @@ class Table:
         return self.columns.get(name) or [""] * len(self)
 
     @classmethod
-    def of_rows(cls, rows: Sequence[tuple[int, Mapping[str, str]]]) -> Self:
-        names = {name for _, row in rows for name in row}
-        return cls(
-            position=np.array([position for position, _ in rows], np.int64),
-            columns={name: [row.get(name, "") for _, row in rows] for name in names},
-        )
+    def of_outcomes(cls, messages: Iterable[tuple[int, Outcomes]]) -> Self:
+        table, places, rows = cls(), [], []
+        for position, outcomes in messages:
+            table.ignored += not outcomes
+            for outcome in outcomes:
+                if isinstance(outcome, RejectedError):
+                    table.rejections.append(outcome.at(position))
+                else:
+                    places.append(position)
+                    rows.append(outcome)
+        table.position = np.array(places, np.int64)
+        table.columns = {name: [row.get(name, "") for row in rows] for name in set().union(*rows)}
+        return table
 
 
 def merged(parts: Iterable[Table]) -> Table:
     """One table, in order of position."""
     tables = list(parts)
     whole = Table(
+        names={name: source for table in tables for name, source in table.names.items()},
         rejections=[rejection for table in tables for rejection in table.rejections],
         ignored=sum(table.ignored for table in tables),
         notices=[notice for table in tables for notice in table.notices],

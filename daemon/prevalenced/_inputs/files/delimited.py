@@ -2,8 +2,9 @@
 
 import csv
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from itertools import chain, islice
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from prevalenced._inputs.files.lines import pieces
 from prevalenced._inputs.values.words import RESULTS
 from prevalenced._model.errors import InputError
 from prevalenced._model.events import Rejection
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 SEPARATORS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars"}
 
@@ -27,10 +31,8 @@ def delimited_grid(
         reader = csv.reader((f"{line}\n" for line in head), delimiter=separator, skipinitialspace=True)
         # A title may hold a lone quotation mark, and a header a line break, so try both lines and records.
         lines = [(_cells(line, separator), number) for number, line in enumerate(head, 1) if line.count('"') % 2 == 0]
-        try:
+        with suppress(csv.Error):  # the rows' own reader will say so
             lines += [(row, reader.line_num) for row in reader if any("\n" in cell for cell in row)]
-        except csv.Error:
-            pass  # the rows' own reader will say so
         candidates += [((score(row), -number, len(row)), row, separator) for row, number in lines if any(row)]
     if not candidates:
         raise InputError("It is empty, or has no header.")
@@ -39,7 +41,7 @@ def delimited_grid(
     for _ in range(-number):
         stream.readline(longest_line)
     blocks = _Blocks(separator, len(header)).read(pieces(stream, longest_line, 1 - number))
-    return Grid(header, -number, blocks), separator
+    return Grid(header, blocks), separator
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -108,7 +110,7 @@ class _Blocks:
                 position.append(first_line + start)
         return Block(np.array(position, np.int64), lambda index: cells[index :: self._width], rejections)
 
-    def _reader(self, lines: Iterator[str]) -> "csv._reader._reader":
+    def _reader(self, lines: Iterator[str]) -> "Reader":
         return csv.reader(lines, delimiter=self._separator, skipinitialspace=True, strict=True)
 
     def _holds_rows(self, cell: str) -> bool:

@@ -9,13 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prevalenced._inputs.fields import plain_name
+from prevalenced._inputs.table import MOST_COLUMNS
 from prevalenced._inputs.values.cells import trimmed
 from prevalenced._model.errors import InputError
 from prevalenced._model.events import Rejection
 
-MOST_COLUMNS = 16_384
 # How far down a header is looked for.
 HEADER_WITHIN = 100
+# The score of a row that is a complete header.
+USABLE = 10
+_FOOTER = re.compile(r"\s*((grand |sub)?totals?\s*(:|\s\d|$)|\(?\d+ rows|# )", re.IGNORECASE)
 LOOKS_LIKE_DATE = re.compile(
     r"(?:[A-Za-z]{3,9},? )?(?:\d{1,4}[-/.] ?\w{1,9}[-/.] ?\d{1,4}|\d\d? ?[A-Za-z]{3,9},? ?\d{2,4}"
     r"|[A-Za-z]{3,9}\.? \d\d?,? \d{4}|20\d{6})(?:[ T].*)?"
@@ -32,7 +35,6 @@ class Block:
 @dataclass
 class Grid:
     header: list[str]
-    line: int  # the header's
     blocks: Iterable[Block]
 
     def __post_init__(self) -> None:
@@ -65,3 +67,8 @@ class Grid:
         if len(set(filter(None, names)).intersection(header)) * 2 > len(header):
             raise InputError(f"Line {line} is another header, with other columns. Give each part as a file of its own.")
         return True
+
+
+def without_totals(people: Sequence[str]) -> Sequence[str]:
+    """Where a row needs nothing but an id, a footer would otherwise be enrolled."""
+    return ["" if _FOOTER.match(cell) else cell for cell in people]

@@ -63,11 +63,54 @@ RETRACTIONS = _words(
     }
 )
 
-_TELLING = frozenset(
-    "positive negative pos neg detected reactive invalid inconclusive indeterminate equivocal pending presumptive "
-    "result specimen sample test tested testing retest repeat rejected error failed unknown other weak borderline "
-    "abnormal normal present absent yes no not positivo negativo positif negatif négatif positiv negativ "
-    "symptomatic asymptomatic contact screening travel outbreak entry return arrival athletics random weekly".split()
+_TELLING = re.compile(
+    r"\b(positive|negative|pos|neg|detected|reactive|invalid|inconclusive|indeterminate|equivocal|presumptive)\b"
+)
+_COMMON = frozenset(
+    [
+        "pending",
+        "result",
+        "specimen",
+        "sample",
+        "test",
+        "tested",
+        "testing",
+        "retest",
+        "repeat",
+        "rejected",
+        "error",
+        "failed",
+        "unknown",
+        "other",
+        "weak",
+        "borderline",
+        "abnormal",
+        "normal",
+        "present",
+        "absent",
+        "yes",
+        "no",
+        "not",
+        "positivo",
+        "negativo",
+        "positif",
+        "negatif",
+        "négatif",
+        "positiv",
+        "negativ",
+        "symptomatic",
+        "asymptomatic",
+        "contact",
+        "screening",
+        "travel",
+        "outbreak",
+        "entry",
+        "return",
+        "arrival",
+        "athletics",
+        "random",
+        "weekly",
+    ]
 )
 
 
@@ -85,6 +128,11 @@ class Vocabulary:
         return np.frombuffer(bytearray(self._memo.each(cells)), np.int8)
 
 
+def is_telling(word: str) -> bool:
+    """Whether a short phrase that is not a known result has a result's word in it."""
+    return len(word) <= 48 and bool(_TELLING.search(plain_word(word)))
+
+
 def can_be_shown(word: str, person: str) -> bool:
     """Whether an unknown word is plainly a result or reason, and not an id or name from a neighbouring column."""
     parts = re.findall(r"[^\W_]+", word.casefold())
@@ -94,7 +142,7 @@ def can_be_shown(word: str, person: str) -> bool:
         return len(word) == 1 or _is_snomed(word)
     if re.search(r"\d{3}", word):
         return False
-    return not _TELLING.isdisjoint(parts) or len(word) <= 2 or (word.isalpha() and word.islower())
+    return is_telling(word) or not _COMMON.isdisjoint(parts) or len(word) <= 2 or (word.isalpha() and word.islower())
 
 
 def _is_snomed(digits: str) -> bool:

@@ -1,0 +1,82 @@
+"""Decode the tables of one file or data frame, where rows may settle what other rows leave open."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from prevalenced._inputs.catalogue import Fault, Oddity, listing
+from prevalenced._inputs.collector import collector_paused
+from prevalenced._inputs.files.date_order import OrderEvidence
+from prevalenced._inputs.files.roster import joins_and_leaves
+from prevalenced._inputs.interpreter import Interpreter
+from prevalenced._inputs.table import Table
+from prevalenced._inputs.watch import Watch
+from prevalenced._model.days import date_of, day_at
+from prevalenced._model.errors import InputError
+from prevalenced._model.events import Decoded, Kind
+from prevalenced._settings.root import Settings
+
+_DATED = ("date", "reported_at", "first_day", "last_day")
+_LONG_GAP_DAYS = 180
+
+
+class DataSet:
+    def __init__(self, settings: Settings, now: float, watch: Watch, *, is_roster: bool = False) -> None:
+        self._settings = settings
+        self._tomorrow = day_at(now, settings.zone) + 1
+        self._watch = watch
+        self._is_roster = is_roster
+        self._tests_by_day: Counter[int] = Counter()
+        self.evidence = OrderEvidence(settings.input.date_order)
+
+    def decode(self, tables: Iterator[Table]) -> Iterator[tuple[Table, Decoded]]:
+        order, interpreter = None, Interpreter(self._settings)
+        for table in self._once_order_is_known(tables):
+            if order != self.evidence.order:
+                order, interpreter = self.evidence.order, Interpreter(self._settings, self.evidence.order)
+            if self._is_roster:
+                table = joins_and_leaves(table, interpreter.calendar)
+            yield table, self._decode(table, interpreter)
+        if stray := self._stray_days():
+            last = Table(notices=[Oddity.STRAY_DATE.notice(stray)])
+            yield last, interpreter.interpret(last, self._tomorrow)
+
+    def _once_order_is_known(self, tables: Iterator[Table]) -> Iterator[Table]:
+        """From the first date such as 03/04/2021, tables wait for one such as 25/04/2021."""
+        waiting: list[Table] = []
+        while True:
+            with collector_paused():
+                table = next(tables, None)
+            if table is None:
+                break
+            for name in table.columns.keys() & _DATED:
+                self.evidence.add(table.columns[name], table.position)
+            waiting.append(table)
+            if not self.evidence.is_open:
+                yield from waiting
+                waiting.clear()
+        yield from waiting  # to be rejected, so that a first look can show the rest
+        self.evidence.require_settled()
+
+    def _decode(self, table: Table, interpreter: Interpreter) -> Decoded:
+        decoded = interpreter.interpret(table, self._tomorrow)
+        events = decoded.events
+        notices = self._watch.notices(table, events.person)
+        if any(notice.kind == Oddity.MIXED_ASSAYS.name.lower() for notice in notices):
+            mend = 'If the column does not name the assay, set input.columns.test_code = "".'
+            raise InputError(Fault.SEVERAL_ASSAYS.explained(f"{listing(self._watch.assays)} {mend}".strip()))
+        days, counts = np.unique(events.day[events.kind == Kind.TEST], return_counts=True)
+        self._tests_by_day.update(dict(zip(days.tolist(), counts.tolist(), strict=True)))
+        return replace(decoded, notices=[*decoded.notices, *notices])
+
+    def _stray_days(self) -> str:
+        days, total, earlier = sorted(self._tests_by_day), self._tests_by_day.total(), 0
+        found = ""
+        for day, following in pairwise(days):
+            earlier += self._tests_by_day[day]
+            if following - day > _LONG_GAP_DAYS and earlier <= max(total // 100, min(3, total // 3)):
+                found = f"There are {earlier} up to {date_of(day)}, and the rest begin on {date_of(following)}."
+        return found

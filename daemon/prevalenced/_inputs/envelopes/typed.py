@@ -1,0 +1,95 @@
+"""Give bare numbers and bytes the meaning that only their schema knows: a date, a time or a decimal."""
+
+import base64
+from collections.abc import Callable, Mapping
+from datetime import datetime, timedelta
+from decimal import Decimal
+from functools import partial
+from typing import Any, TypeAlias
+
+from prevalenced._inputs.values.cells import NOT_TEXT
+from prevalenced._inputs.values.dates import EPOCH
+
+# How to convert a value, or each of the members of an object.
+Typing: TypeAlias = "Callable[[Any], Any] | Mapping[str, Typing] | None"
+
+_WALL_CLOCK = EPOCH.replace(tzinfo=None)
+_NANOSECONDS = {"millis": 10**6, "micros": 10**3, "nanos": 1}
+_DAY = 86_400 * 10**9
+
+
+def _time(zero: datetime, unit: int, count: Any) -> Any:
+    if type(count) is not int:
+        return count
+    try:
+        moment = zero + timedelta(microseconds=count * unit // 1000)
+    except OverflowError:
+        return NOT_TEXT
+    return moment.date() if unit == _DAY else moment
+
+
+def _decimal(scale: Any, unscaled: Any) -> Any:
+    if not isinstance(unscaled, str | bytes):
+        return unscaled
+    try:
+        digits = base64.b64decode(unscaled, validate=True) if isinstance(unscaled, str) else unscaled
+        number = Decimal(f"{int.from_bytes(digits, signed=True)}E{-int(scale or 0)}")
+    except (ValueError, TypeError, ArithmeticError):
+        return NOT_TEXT
+    return int(number) if abs(number.adjusted()) < 64 and number == int(number) else number
+
+
+def _variable_decimal(value: Any) -> Any:
+    return _decimal(value.get("scale"), value.get("value")) if isinstance(value, dict) else value
+
+
+# Connect and Debezium write a database's wall-clock time as if it were UTC, so it must not be converted.
+_NAMED: dict[str, Typing] = {
+    "org.apache.kafka.connect.data.Date": partial(_time, _WALL_CLOCK, _DAY),
+    "org.apache.kafka.connect.data.Timestamp": partial(_time, _WALL_CLOCK, 10**6),
+    "io.debezium.time.Date": partial(_time, _WALL_CLOCK, _DAY),
+    "io.debezium.time.Timestamp": partial(_time, _WALL_CLOCK, 10**6),
+    "io.debezium.time.MicroTimestamp": partial(_time, _WALL_CLOCK, 10**3),
+    "io.debezium.time.NanoTimestamp": partial(_time, _WALL_CLOCK, 1),
+    "io.debezium.data.VariableScaleDecimal": _variable_decimal,
+    "date": partial(_time, _WALL_CLOCK, _DAY),
+    **{f"timestamp-{name}": partial(_time, EPOCH, unit) for name, unit in _NANOSECONDS.items()},
+    **{f"local-timestamp-{name}": partial(_time, _WALL_CLOCK, unit) for name, unit in _NANOSECONDS.items()},
+}
+
+
+def named_typing(name: object, scale: object = 0) -> Typing:
+    """For a Connect, Debezium or Avro logical type."""
+    if name in ("decimal", "org.apache.kafka.connect.data.Decimal"):
+        return partial(_decimal, scale)
+    return _NAMED.get(name) if isinstance(name, str) else None
+
+
+def connect_typing(schema: Any) -> Typing:
+    """From the `schema` that Kafka Connect's JSON converter puts beside each `payload`."""
+    if not isinstance(schema, dict):
+        return None
+    parameters, fields = schema.get("parameters"), schema.get("fields")
+    named = named_typing(schema.get("name"), parameters.get("scale") if isinstance(parameters, dict) else 0)
+    if named or not isinstance(fields, list):
+        return named
+    return {str(field.get("field")): typing for field in fields if (typing := connect_typing(field))}
+
+
+def json_schema_typing(schema: Any) -> Typing:
+    """From a JSON Schema, in which Connect's converter gives a logical type's name as the title."""
+    if not isinstance(schema, dict):
+        return None
+    if isinstance(choices := schema.get("oneOf"), list):
+        return next(filter(None, map(json_schema_typing, choices)), None)
+    if isinstance(members := schema.get("properties"), dict):
+        return {name: typing for name, member in members.items() if (typing := json_schema_typing(member))}
+    return named_typing(schema.get("title")) if "." in str(schema.get("title")) else None
+
+
+def typed(value: Any, typing: Typing) -> Any:
+    if callable(typing):
+        return typing(value)
+    if typing and isinstance(value, dict):
+        return value | {name: typed(value[name], inner) for name, inner in typing.items() if name in value}
+    return value

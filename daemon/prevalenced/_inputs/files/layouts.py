@@ -1,0 +1,106 @@
+"""Tell how a grid is laid out: one row for each event, one column for each date, or as SimpleReport has it."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+
+from prevalenced._inputs.catalogue import RejectedError
+from prevalenced._inputs.fields import EVENT_FIELDS, Fields, Layout, fields_claimed, layout_of, plain_name
+from prevalenced._inputs.files.grid import LOOKS_LIKE_DATE, USABLE, Grid
+from prevalenced._inputs.files.wide import date_columns, wide_tables
+from prevalenced._inputs.laboratory.simple_report import is_simple_report
+from prevalenced._inputs.messages import Messages, Origins
+from prevalenced._inputs.table import Table
+from prevalenced._inputs.values.words import RESULTS
+from prevalenced._model.errors import InputError
+from prevalenced._settings.inputs import InputSettings, plain_word
+from prevalenced._settings.root import Settings
+
+_TOTALS = re.compile(
+    r"(n|num|numberof|total|new|daily)(tests?|tested|positives?|cases)|tests|positives|negatives?|cases"
+)
+_NEEDS = "The method needs one row per test, negatives included, with the person's id; daily totals cannot be used."
+
+
+def header_score(row: Sequence[str], settings: InputSettings) -> int:
+    claimed = fields_claimed(row, settings)
+    if "person_id" in claimed and (_is_long(claimed) or date_columns(row, settings)):
+        return USABLE
+    return len(claimed & {"person_id", "date", "result"}) if len(row) > 1 else 0
+
+
+def tables_of_grid(grid: Grid, settings: Settings, messages: Messages, origins: Origins) -> tuple[str, Iterator[Table]]:
+    """The layout's name, and the tables."""
+    header, source = grid.header, settings.input
+    claimed = fields_claimed(header, source)
+    has_totals = any(_TOTALS.fullmatch(plain_name(name)) for name in header)
+    if "person_id" not in claimed:
+        cause = "It seems to hold totals." if has_totals else "No column is known to hold the person id."
+        raise InputError(f"{cause} {_NEEDS} If it has ids, set input.columns.person_id.{columns_found(header)}")
+    if is_simple_report(header):
+        return "SimpleReport's layout", _simple_report_tables(grid, messages, origins)
+    if not _is_long(claimed) and date_columns(header, source):
+        fields = {field: EVENT_FIELDS[field] for field in ("person_id", "population", "cluster_id")}
+        return "one column for each date", wide_tables(grid, checked_layout(header, source, fields), settings)
+    layout = checked_layout(header, source, EVENT_FIELDS)
+    if (
+        has_totals
+        and plain_name(layout.names.get("result", "positive")) == "positive"
+        and "result" not in source.columns
+    ):
+        raise InputError(f"It seems to hold totals. {_NEEDS} If it does not, set input.columns.result.")
+    for field in ("date", "result"):
+        if field not in claimed and not (field == "result" and "type" in claimed):
+            raise InputError(
+                f"No column is known to hold the {field}. Set input.columns.{field}.{columns_found(header)}"
+            )
+    return "one row for each event", long_tables(grid, layout)
+
+
+def checked_layout(header: Sequence[str], settings: InputSettings, fields: Fields) -> Layout:
+    try:
+        layout = layout_of(header, settings, fields)
+    except RejectedError as error:
+        raise InputError(str(error)) from None
+    return layout
+
+
+def long_tables(grid: Grid, layout: Layout) -> Iterator[Table]:
+    where = {field: grid.header.index(name) for field, name in layout.names.items()}
+    for block in grid.data(where["person_id"]):
+        yield Table(
+            position=block.position,
+            columns={field: block.column(index) for field, index in where.items()},
+            names=dict(layout.names),
+            rejections=block.rejections,
+            notices=list(layout.notices),
+        )
+
+
+def columns_found(header: Sequence[str]) -> str:
+    """Nothing if the row could be data, as it is in a file with no header."""
+    names = [name for name in header if name and not LOOKS_LIKE_DATE.fullmatch(name)]
+    is_data = any(re.search(r"\d{3}|@|^\d+$", name) for name in names) or len(names) < 2
+    if is_data or any(RESULTS.get(plain_word(name)) for name in names) or len(names) < len(list(filter(None, header))):
+        return " The first row that names columns must be a header."
+    return f" The columns are: {', '.join(name[:40] for name in names[:30])}{', ...' if names[30:] else '.'}"
+
+
+def _is_long(claimed: Collection[str]) -> bool:
+    return "date" in claimed and ("result" in claimed or "type" in claimed)
+
+
+def _simple_report_tables(grid: Grid, messages: Messages, origins: Origins) -> Iterator[Table]:
+    try:
+        layout = messages.simple_report.layout(tuple(grid.header))
+    except RejectedError as error:
+        raise InputError(str(error)) from None
+    used = {name: grid.header.index(name) for names in layout.values() for name in names}
+    for block in grid.data(used[layout["result"][0]] if layout["result"] else 0):
+        rows = zip(block.position.tolist(), zip(*map(block.column, used.values()), strict=True), strict=True)
+        table = Table.of_outcomes(
+            (line, messages.simple_report.rows(dict(zip(used, cells, strict=True)), origins(line).arrival))
+            for line, cells in rows
+        )
+        table.names = {field: ", or else ".join(names) for field, names in layout.items() if names}
+        table.rejections += block.rejections
+        yield table

@@ -1,0 +1,100 @@
+"""Split files of JSON and HL7 into their messages, each with the number of its first line."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from itertools import compress
+from typing import IO, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prevalenced._inputs.files.lines import pieces
+from prevalenced._inputs.json_text import DEEPEST
+from prevalenced._inputs.laboratory.hl7 import PADDING
+from prevalenced._model.errors import InputError
+
+Batch: TypeAlias = tuple[Sequence[bytes], NDArray[np.int64]]
+
+_BATCH_CHARACTERS = 2**19
+_BETWEEN = re.compile(r"[\s,\ufeff\x1a\x1e]*")
+
+
+def json_lines(stream: IO[str], longest: int) -> Iterator[Batch]:
+    for first, text in pieces(stream, longest):
+        lines = list(map(bytes.strip, _bytes(text.replace("\x1a", "")).split(b"\n")))
+        filled = bytes(map(bool, lines))
+        yield list(compress(lines, filled)), first + np.flatnonzero(np.frombuffer(filled, np.bool_))
+
+
+def json_values(stream: IO[str], longest: int) -> Iterator[Batch]:
+    """The members of arrays, and objects that follow one another, however they are spread over lines."""
+    return _batched(_values(stream, longest))
+
+
+def hl7_messages(stream: IO[str], longest: int) -> Iterator[Batch]:
+    return _batched(_messages(stream, longest))
+
+
+def _values(stream: IO[str], longest: int) -> Iterator[tuple[int, str]]:
+    scan = json.JSONDecoder().raw_decode
+    text, at, line, in_array, ended = "", 0, 1, False, False
+    while True:
+        start = _BETWEEN.match(text, at).end()  # type: ignore[union-attr]
+        line, at = line + text.count("\n", at, start), start
+        if text[at : at + 1] == ("]" if in_array else "["):
+            in_array, at = not in_array, at + 1
+            continue
+        if ended and at == len(text) and not in_array:
+            return
+        try:
+            end = scan(text, at)[1]
+        except RecursionError:
+            raise InputError(f"The JSON on line {line} is nested more than {DEEPEST} levels deep.") from None
+        except ValueError as error:
+            stop = getattr(error, "pos", at)
+            if ended or (stop < len(text) - 16 and "Unterminated" not in str(error)):
+                faulty = line + text.count("\n", at, stop)
+                raise InputError(f"It is not valid JSON at line {faulty}, or is cut short there.") from None
+            if len(text) - at > longest:
+                raise InputError(f"The JSON value on line {line} is larger than limits.expanded_bytes.") from None
+            more = stream.read(min(max(_BATCH_CHARACTERS, 2 * (len(text) - at)), longest))
+            text, at, ended = text[at:] + more, 0, not more
+        else:
+            yield line, text[at:end]
+            line, at = line + text.count("\n", at, end), end
+
+
+def _messages(stream: IO[str], longest: int) -> Iterator[tuple[int, str]]:
+    start, size = 0, 0
+    segments: list[str] = []
+    for first, text in pieces(stream, longest):
+        for number, line in enumerate(text.split("\n"), first):
+            segment = line.lstrip(PADDING)
+            if segment.startswith("MSH") and segments:
+                yield start, "\r".join(segments)
+                segments, size = [], 0
+            # Past the limit the message will be rejected, so the rest of it need not be kept.
+            if segment and size <= longest and not segment.startswith(("FHS", "BHS", "BTS", "FTS")):
+                start = start if segments else number
+                segments.append(segment)
+                size += len(segment)
+    if segments:
+        yield start, "\r".join(segments)
+
+
+def _batched(messages: Iterator[tuple[int, str]]) -> Iterator[Batch]:
+    lines, texts, size = [], [], 0
+    for line, text in messages:
+        lines.append(line)
+        texts.append(_bytes(text))
+        size += len(text)
+        if size > _BATCH_CHARACTERS:
+            yield texts, np.array(lines, np.int64)
+            lines, texts, size = [], [], 0
+    if texts:
+        yield texts, np.array(lines, np.int64)
+
+
+def _bytes(text: str) -> bytes:
+    return text.encode(errors="surrogateescape")

@@ -1,0 +1,68 @@
+"""Read the layout with one row for each person and one column for each date."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import compress
+
+import numpy as np
+
+from prevalenced._inputs.fields import Layout
+from prevalenced._inputs.files.date_order import OrderEvidence
+from prevalenced._inputs.files.grid import LOOKS_LIKE_DATE, Grid, without_totals
+from prevalenced._inputs.interpreter import date_style
+from prevalenced._inputs.table import Table, merged
+from prevalenced._inputs.values.calendar import DATE_FAULTS, Calendar
+from prevalenced._inputs.values.cells import NO_VALUE, trimmed
+from prevalenced._inputs.values.memo import Memo
+from prevalenced._model.days import date_of
+from prevalenced._model.errors import InputError
+from prevalenced._settings.inputs import InputSettings
+from prevalenced._settings.root import Settings
+
+_UNTESTED = {"", ".", *map(str.casefold, NO_VALUE)}
+
+
+def date_columns(header: Sequence[str], settings: InputSettings) -> dict[int, str]:
+    """The headings that are dates, by index."""
+    found = {}
+    for index, name in enumerate(header):
+        # R puts an X before a name that begins with a digit, and pandas numbers a repeated one.
+        text = re.sub(r"^X(?=\d)|(?<=\d{4}-\d\d-\d\d)\.\d$", "", trimmed(name))
+        if LOOKS_LIKE_DATE.fullmatch(text) or (settings.day_zero and re.fullmatch(r"-?\d{1,5}", text)):
+            found[index] = text
+    return found
+
+
+def wide_tables(grid: Grid, layout: Layout, settings: Settings) -> Iterator[Table]:
+    """Everyone listed joins on the first date."""
+    dates = _dates(date_columns(grid.header, settings.input), settings)
+    where = {field: grid.header.index(name) for field, name in layout.names.items()}
+    names = {**layout.names, "date": f"{len(dates)} headings, from {min(dates.values())} to {max(dates.values())}"}
+    is_tested = Memo[str, bool](lambda cell: trimmed(cell).casefold() not in _UNTESTED)
+    for block in grid.data(where["person_id"]):
+        people = {field: block.column(index) for field, index in where.items()}
+        people["person_id"] = without_totals(people["person_id"])
+        count = len(block.position)
+        is_someone = np.frombuffer(bytes(map(bool, people["person_id"])), np.bool_)
+        joins = people | {"type": ["join"] * count, "date": [min(dates.values())] * count}
+        parts = [Table(position=block.position, columns=joins, names=names, rejections=block.rejections)]
+        for index, date in dates.items():
+            cells = block.column(index)
+            tested = np.frombuffer(bytes(is_tested.each(cells)), np.bool_) & is_someone
+            columns = people | {"result": cells, "date": [date] * count}
+            chosen = tested.tobytes()
+            columns = {field: list(compress(column, chosen)) for field, column in columns.items()}
+            parts.append(Table(position=block.position[tested], columns=columns, notices=list(layout.notices)))
+        yield merged(parts)
+
+
+def _dates(headings: dict[int, str], settings: Settings) -> dict[int, str]:
+    texts = list(headings.values())
+    evidence = OrderEvidence(settings.input.date_order)
+    evidence.add(texts, np.ones(len(texts), np.int64))
+    evidence.require_settled()
+    days = Calendar(date_style(settings, evidence.order)).days(texts).tolist()
+    for index, day in zip(headings, days, strict=True):
+        if day in DATE_FAULTS:
+            raise InputError(DATE_FAULTS[day].explained(f"It is the heading of column {index + 1}."))
+    return {index: date_of(day).isoformat() for index, day in zip(headings, days, strict=True)}

@@ -1,0 +1,68 @@
+"""Read the one sheet of an xlsx workbook that holds the table."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import islice
+from operator import itemgetter
+from typing import IO, Any
+
+import numpy as np
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from prevalenced._inputs.files.grid import HEADER_WITHIN, USABLE, Block, Grid
+from prevalenced._inputs.files.workbook_limits import checked_workbook
+from prevalenced._inputs.values.cells import texts_of
+from prevalenced._model.errors import InputError
+
+_BATCH = 10_000
+
+
+def workbook_grid(
+    stream: IO[bytes], score: Callable[[Sequence[str]], int], wanted: str | None, limit: int
+) -> tuple[Grid, str]:
+    """The grid, and the name of its sheet."""
+    sheets = _sheets(checked_workbook(stream, limit), wanted)
+    headers = {}
+    for name, rows in sheets.items():
+        scores = [score(texts_of(row)) if any(row) else -1 for row in rows[:HEADER_WITHIN]]
+        if max(scores, default=-1) >= 0:
+            headers[name] = (max(scores), scores.index(max(scores)))
+    if not headers:
+        raise InputError("It is empty, or has no header.")
+    usable = [name for name, (best, _) in headers.items() if best >= USABLE]
+    if len(usable) > 1:
+        raise InputError(f"Several sheets could hold the table: {_listed(usable)}. Choose one with input.sheet.")
+    name = max(headers, key=lambda name: headers[name][0])
+    rows, at = sheets[name], headers[name][1]
+    return Grid(list(texts_of(rows[at])), _blocks(rows, at + 1)), name
+
+
+def _sheets(stream: IO[bytes], wanted: str | None) -> dict[str, list[list[Any]]]:
+    try:
+        book = CalamineWorkbook.from_filelike(stream)
+        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        names = [sheet.name for sheet in sheets if sheet.name.strip().casefold() == (wanted or "").strip().casefold()]
+        if not wanted:
+            names = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+        found = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException:  # a panic in the reader's Rust code is not an Exception
+        raise InputError("The workbook is damaged. Open it and save it again, as xlsx or CSV.") from None
+    if wanted and not found:
+        raise InputError(f"input.sheet names none of its sheets: {_listed([sheet.name for sheet in sheets])}.")
+    return found
+
+
+def _blocks(rows: list[list[Any]], start: int) -> Iterator[Block]:
+    for first in range(start, len(rows), _BATCH):
+        batch = rows[first : first + _BATCH]
+        yield Block(np.arange(len(batch)) + first + 1, partial(_column, batch))
+
+
+def _column(rows: list[list[Any]], index: int) -> Sequence[str]:
+    return texts_of(list(map(itemgetter(index), rows)))
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(map(repr, islice(names, 20)))

@@ -1,0 +1,58 @@
+"""Notice what is odd about input as a whole. Nothing here changes what becomes of any row."""
+
+import re
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+from itertools import repeat
+
+from prevalenced._inputs.catalogue import Oddity, listing
+from prevalenced._inputs.table import Table
+from prevalenced._inputs.values.cells import NO_VALUE, trimmed
+from prevalenced._model.events import Notice
+from prevalenced._settings.root import Settings
+
+# Ids are compared until this many are known, which bounds the memory and the time.
+_MOST_IDS = 200_000
+_MOST_ASSAYS = 100
+_MIDNIGHT_UTC = re.compile(r".*[T ]00:00(:00(\.0+)?)?(Z|\+00(:?00)?)")
+
+
+class Watch:
+    """Gives each notice once."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._watches_assays = not settings.input.test_codes
+        self._is_behind_utc = settings.zone.utcoffset(datetime.now(settings.zone)) < timedelta()  # type: ignore[operator]
+        self._ids: set[str] | None = set()
+        self._bare_ids: set[str] = set()
+        self._given: set[str] = set()
+        self.assays: set[str] = set()
+
+    def notices(self, table: Table, people: Sequence[str]) -> list[Notice]:
+        fresh = [notice for notice in self._all(table, people) if notice.kind not in self._given]
+        self._given.update(notice.kind for notice in fresh)
+        return fresh
+
+    def _all(self, table: Table, people: Sequence[str]) -> Iterator[Notice]:
+        if self._has_similar(people):
+            yield Oddity.SIMILAR_IDS.notice()
+        if self._watches_assays and len(self.assays) < _MOST_ASSAYS:
+            codes = {trimmed(cell)[:64] for cell in set(table.columns.get("test_code", ()))} - NO_VALUE - {""}
+            self.assays |= codes
+            if len({code.casefold() for code in self.assays}) > 1:
+                yield Oddity.MIXED_ASSAYS.notice(listing(self.assays))
+        dates = table.columns.get("date", ())
+        if self._is_behind_utc and len(dates) > 1 and all(map(_MIDNIGHT_UTC.fullmatch, dates[:: len(dates) // 8 + 1])):
+            yield Oddity.MIDNIGHT_UTC.notice()
+
+    def _has_similar(self, people: Sequence[str]) -> bool:
+        if self._ids is None or self._ids.issuperset(people):
+            return False
+        fresh = set(people).difference(self._ids, [""])
+        self._ids |= fresh
+        bare = map(str.lstrip, map(str.casefold, fresh), repeat("0"))
+        self._bare_ids.update(map(str.removesuffix, bare, repeat(".0")))
+        found = len(self._bare_ids) < len(self._ids)
+        if found or len(self._ids) > _MOST_IDS:
+            self._ids, self._bare_ids = None, set()
+        return found
