@@ -29,6 +29,18 @@ spec:
     - name: http
       port: 9477
 ---
+# For Grafana and other readers. Only members that are ready have the whole group's estimates.
+apiVersion: v1
+kind: Service
+metadata:
+  name: prevalenced-api
+spec:
+  selector:
+    app.kubernetes.io/name: prevalenced
+  ports:
+    - name: http
+      port: 9477
+---
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:

@@ -1,7 +1,6 @@
 # For a Prometheus inside the cluster, in place of the job in prometheus.yml. Put your namespace for `default`.
 scrape_configs:
   - job_name: prevalenced
-    # The headless Service lists every running pod, ready or not. Each one's `instance` label is then a name that
-    # lasts, so Grafana can be allowed to reach it: prevalenced-0.prevalenced.default.svc.cluster.local:9477
+    # The headless Service lists every running pod, ready or not.
     dns_sd_configs:
       - names: [_http._tcp.prevalenced.default.svc.cluster.local]

@@ -11,8 +11,7 @@ alerting:
         - targets: [alertmanager:9093]
 
 scrape_configs:
-  # List every member of a sharded group, or both daemons of a pair, in this one job. The rules use its name, and
-  # Grafana reaches a daemon's API at its `instance` label.
+  # List every member of a sharded group, or both daemons of a pair, in this one job. The rules use its name.
   - job_name: prevalenced
     static_configs:
       - targets: [prevalenced:9477]

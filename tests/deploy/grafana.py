@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 from tests.support.prometheus import get_json
 
 _FORMATS = {
-    None: str,
     "raw": str,
     "doublequote": lambda text: '"' + text.replace('"', '\\"') + '"',
     "date:iso": lambda seconds: datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")[:-6] + "Z",
@@ -15,21 +14,18 @@ _FORMATS = {
 
 
 class Viewer:
-    """Someone who has opened a dashboard, and chosen values for some of its variables."""
+    """Someone who has opened a dashboard and chosen a population."""
 
-    def __init__(self, dashboard, prometheus, **chosen):
-        self._prometheus = prometheus
+    def __init__(self, dashboard, prometheus_url, api_url, population):
+        self._dashboard, self._prometheus_url, self._api_url = dashboard, prometheus_url, api_url
         count, unit = re.fullmatch(r"now-(\d+)([hd])", dashboard["time"]["from"]).groups()
-        self._values = {"__to": time.time(), "__from": time.time() - int(count) * {"h": 3600, "d": 86_400}[unit]}
-        self.options = {}
-        for variable in dashboard.get("templating", {}).get("list", []):
-            name = variable["name"]
-            if variable["type"] == "constant":
-                self._values[name] = prometheus.url
-            else:
-                (column,) = self.series(variable["query"]["infinityQuery"]).values()
-                self.options[name] = sorted(column)
-                self._values[name] = chosen.get(name, self.options[name][0])
+        start = time.time() - int(count) * {"h": 3600, "d": 86_400}[unit]
+        self._values = {"__from": start, "__to": time.time(), "population": population}
+
+    def choices(self):
+        (variable,) = self._dashboard["templating"]["list"]
+        metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", variable["query"]).groups()
+        return get_json(f"{self._prometheus_url}/api/v1/label/{label}/values", {"match[]": metric})["data"]
 
     def series(self, query):
         """The values of each series or column, by the name that the panel would show."""
@@ -40,7 +36,7 @@ class Viewer:
         if query["range"]:
             parameters |= {"start": time.time() - 60, "end": time.time(), "step": 1}
         route = "query_range" if query["range"] else "query"
-        result = get_json(f"{self._prometheus.url}/api/v1/{route}", parameters)["data"]["result"]
+        result = get_json(f"{self._prometheus_url}/api/v1/{route}", parameters)["data"]["result"]
         named = {
             _legend(query["legendFormat"], each["metric"]): [float(v) for _, v in each.get("values") or [each["value"]]]
             for each in result
@@ -50,7 +46,7 @@ class Viewer:
 
     def _from_json(self, query):
         parameters = {each["key"]: self._fill(each["value"]) for each in query["url_options"]["params"]}
-        rows = _select(get_json(self._fill(query["url"]), parameters), query["root_selector"])
+        rows = get_json(self._api_url + query["url"], parameters)
         return {column["text"]: [_cell(row, column) for row in rows] for column in query["columns"]}
 
     def _fill(self, text):
@@ -61,16 +57,11 @@ def _legend(template, labels):
     return re.sub(r"\{\{(\w+)\}\}", lambda use: labels[use[1]], template)
 
 
-def _select(value, path):
-    for key in filter(None, path.split(".")):
-        value = value[key]
-    return value
-
-
 def _cell(row, column):
-    value = _select(row, column["selector"])
+    value = row[column["selector"]]
     if column["type"] == "timestamp":
         assert column["timestampFormat"] == "2006-01-02"
         return datetime.strptime(value, "%Y-%m-%d").replace(tzinfo=UTC)
-    assert isinstance(value, {"string": str, "number": int | float | None}[column["type"]])
+    assert column["type"] == "number"
+    assert isinstance(value, int | float | None)
     return value

@@ -1,11 +1,11 @@
 import re
-import subprocess
 
 import pytest
 import yaml
 
 from prevalenced._model.warnings import WARNINGS
 from prevalenced._monitoring.catalogue import METRICS
+from tests.deploy.checkers import passes
 from tests.support.paths import REPO, needs_program
 
 PROMETHEUS = REPO / "deploy" / "prometheus"
@@ -20,22 +20,16 @@ ALERTS = {rule["alert"]: rule for rule in RULES if "alert" in rule}
 CASES = sorted(PROMETHEUS.glob("tests/*.yml"))
 
 
-def output_of(*command):
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
-
-
 @needs_program("promtool")
 @pytest.mark.parametrize("name", ["prometheus.yml", "kubernetes-job.yml"])
 def test_promtool_accepts_the_configuration(name):
-    output_of("promtool", "check", "config", PROMETHEUS / name)
+    passes("promtool", "check", "config", PROMETHEUS / name)
 
 
 @needs_program("promtool")
 @pytest.mark.parametrize("cases", CASES, ids=lambda path: path.stem)
 def test_rules_fire_and_stay_quiet(cases):
-    output_of("promtool", "test", "rules", cases)
+    passes("promtool", "test", "rules", cases)
 
 
 def test_every_alert_fires_in_some_case():
@@ -61,11 +55,11 @@ def test_every_alert_has_a_summary_and_a_runbook_section():
 
 @needs_program("amtool")
 def test_critical_alerts_go_to_the_pager_and_the_rest_to_tickets():
-    output_of("amtool", "check-config", ROUTING)
+    passes("amtool", "check-config", ROUTING)
     for name, rule in ALERTS.items():
         severity = rule["labels"]["severity"]
         labels = [f"alertname={name}", f"severity={severity}"]
-        receiver = output_of("amtool", "config", "routes", "test", f"--config.file={ROUTING}", *labels)
+        receiver = passes("amtool", "config", "routes", "test", f"--config.file={ROUTING}", *labels)
         assert receiver.strip() == {"critical": "pager", "warning": "tickets"}[severity]
 
 

@@ -1,11 +1,13 @@
-"""Every panel's query, against real Prometheus and real daemons that hold different populations."""
+"""Every panel's query, against real Prometheus and a sharded group of two real daemons."""
 
+import itertools
 import json
 import math
 import os
 import subprocess
 import sysconfig
-from contextlib import ExitStack
+from functools import partial
+from typing import NamedTuple
 
 import pytest
 import yaml
@@ -14,53 +16,52 @@ from tests.deploy.grafana import Viewer
 from tests.support.broker import Topics
 from tests.support.deployment import Deployment
 from tests.support.paths import REPO, needs_program
-from tests.support.processes import ENVIRONMENT, prevalenced, wait_for
-from tests.support.prometheus import prometheus
+from tests.support.processes import ENVIRONMENT, DaemonProcess, prevalenced, wait_for
+from tests.support.prometheus import Prometheus, prometheus
 from tools.dashboards.__main__ import FILES
 
 AWKWARD = 'O\'Neil "A" & <b>=B</b>, 100% +é'
 PREVALENCE, OPERATIONS = map(json.loads, FILES.values())
 
 
+class Group(NamedTuple):
+    metrics: Prometheus
+    members: list[DaemonProcess]
+
+    def viewer(self, dashboard, population=AWKWARD, member=0):
+        return Viewer(dashboard, self.metrics.url, self.members[member].url, population)
+
+
 @pytest.fixture(scope="module")
 def group(broker, tmp_path_factory):
-    """Prometheus, and the daemon that holds each population."""
-    with ExitStack() as stack:
-        holders = {}
-        for population in (AWKWARD, "simulated"):
-            deployment = stack.enter_context(Deployment(Topics(broker).create(), tmp_path_factory.mktemp("member")))
-            holders[population] = deployment.start()
-            if population == "simulated":
-                run_simulated_feed(deployment)
-            else:
-                options = ["--scenario", "min-max", "--until-yesterday", "--population", population]
-                events = prevalenced("simulate", *options, "--format", "jsonl").stdout.encode().splitlines()
-                # No roster, so that there is a warning to show, and one record to reject.
-                deployment.topics.produce([event for event in events if b'"join"' not in event] + [b"{}"])
-            wait_until_published(holders[population], deployment.topics)
-        metrics = stack.enter_context(prometheus(tmp_path_factory.mktemp("group") / "prometheus", holders.values()))
-        wait_for(lambda: len(metrics.query("count_over_time(prevalenced_tests[1m]) >= 3")) == len(holders))
-        wait_for(lambda: metrics.query('ALERTS{alertstate="firing"}'))
-        yield metrics, holders
+    directory = tmp_path_factory.mktemp("group")
+    with Deployment(Topics(broker).create(partitions=2), directory) as deployment:
+        members = [deployment.start(settings={"kafka.sharded": True, "store.path": directory / name}) for name in "ab"]
+        with prometheus(directory / "prometheus", members) as metrics:
+            send_programmes(deployment)
+            for expression in (
+                "count(count by (instance) (count_over_time(prevalenced_tests[1m]) >= 3)) == 2",
+                "count(prevalenced_last_published_timestamp_seconds) == 2",
+                "prevalenced_rejections_total > 0",
+                f'ALERTS{{alertstate="firing",population={json.dumps(AWKWARD)}}}',
+            ):
+                wait_for(partial(metrics.query, expression), what=expression.strip)
+            wait_for(lambda: members[0].estimates() == members[1].estimates())
+            yield Group(metrics, members)
 
 
-def run_simulated_feed(deployment):
-    """As Compose's demo profile does."""
+def send_programmes(deployment):
+    """Two populations that fall in different partitions."""
+    # No roster, so that there is a warning to show, and one record to reject.
+    simulated = prevalenced("simulate", "--scenario", "min-max", "--until-yesterday", "--population", AWKWARD)
+    rows = [row for row in simulated.stdout.splitlines() if ",join," not in row]
+    deployment.command("send", "-", input="\n".join(rows))
+    deployment.topics.produce([{}])
+    # The feed of Compose's demo profile.
     kafka = {"BOOTSTRAP_SERVERS": deployment.topics.address, "INPUT_TOPIC": deployment.topics.input}
     environment = ENVIRONMENT | {f"PREVALENCED_KAFKA__{key}": value for key, value in kafka.items()}
     environment["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
     subprocess.run(["sh", REPO / "deploy" / "simulated-feed.sh"], cwd=deployment.directory, env=environment, check=True)
-
-
-def wait_until_published(daemon, topics):
-    sent = len(topics.records(topics.input))
-
-    def read():
-        return sum(daemon.metric("events_total", outcome=outcome) for outcome in ("accepted", "rejected"))
-
-    daemon.wait_for(lambda: read() == sent)
-    seen = daemon.metric("last_event_timestamp_seconds")
-    daemon.wait_for(lambda: (daemon.metric("last_published_timestamp_seconds") or 0) > seen)
 
 
 def panels(dashboard):
@@ -113,20 +114,19 @@ def test_every_data_source_is_provisioned():
 @needs_program("prometheus")
 @panels(PREVALENCE)
 def test_a_prevalence_panel_has_data(group, panel):
-    assert_has_its_shape(panel, Viewer(PREVALENCE, group[0], population=AWKWARD))
+    assert_has_its_shape(panel, group.viewer(PREVALENCE))
 
 
 @needs_program("prometheus")
 @panels(OPERATIONS)
 def test_an_operations_panel_has_data(group, panel):
-    assert_has_its_shape(panel, Viewer(OPERATIONS, group[0]))
+    assert_has_its_shape(panel, group.viewer(OPERATIONS))
 
 
 @needs_program("prometheus")
-def test_each_population_is_drawn_from_the_daemon_that_holds_it(group):
-    metrics, holders = group
-    for population, daemon in holders.items():
-        viewer = Viewer(PREVALENCE, metrics, population=population)
-        assert viewer.options == {"population": sorted(holders), "daemon": [daemon.url.removeprefix("http://")]}
-        drawn = shown(titled(PREVALENCE, "Prevalence", "timeseries"), viewer)
-        assert drawn["HT-E"] == [record["prevalence"] for record in daemon.estimates()]
+def test_any_member_serves_every_population_in_the_selector(group):
+    assert group.viewer(PREVALENCE).choices() == [AWKWARD, "simulated"]
+    published = group.members[0].estimates()
+    for population, member in itertools.product([AWKWARD, "simulated"], range(2)):
+        drawn = shown(titled(PREVALENCE, "Prevalence", "timeseries"), group.viewer(PREVALENCE, population, member))
+        assert drawn["HT-E"] == [day["prevalence"] for day in published if day["population"] == population] != []

@@ -3,7 +3,6 @@
 import base64
 import re
 import shlex
-import subprocess
 import sysconfig
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import pytest
 import yaml
 
 from prevalenced._settings.load import load_settings
+from tests.deploy.checkers import passes
 from tests.support.paths import REPO, needs_program
 
 DEPLOY = REPO / "deploy"
@@ -19,12 +19,6 @@ SERVICES = yaml.safe_load((REPO / "docker-compose.yml").read_text())["services"]
 DOCKERFILE = (DEPLOY / "Dockerfile").read_text()
 IMAGE_ENVIRONMENT = dict(re.findall(r"(PREVALENCED_\w+)=(\S+)", DOCKERFILE))
 UNIT = DEPLOY / "systemd" / "prevalenced.service"
-
-
-def passes(*command):
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout + done.stderr
 
 
 def mounted(service, path):
@@ -41,7 +35,8 @@ def flag(service, name):
 
 
 def manifest(name):
-    return {each["kind"]: each for each in yaml.safe_load_all((DEPLOY / "kubernetes" / f"{name}.yaml").read_text())}
+    resources = yaml.safe_load_all((DEPLOY / "kubernetes" / f"{name}.yaml").read_text())
+    return {each["kind"]: each for each in resources if each["metadata"]["name"] == "prevalenced"}
 
 
 def test_compose_follows_its_schema():
@@ -84,9 +79,9 @@ def test_monitoring_in_compose_is_wired_together():
     metrics, api = provisioned("datasources")["datasources"]
     assert metrics["url"] == f"http://{address('prometheus')}"
     assert metrics["jsonData"]["timeInterval"] == prometheus["global"]["scrape_interval"]
-    assert api["jsonData"]["allowedHosts"] == [metrics["url"], f"http://{address('prevalenced')}"]
+    assert api["jsonData"]["allowedHosts"] == [api["url"]] == [f"http://{address('prevalenced')}"]
     home = mounted("grafana", SERVICES["grafana"]["environment"]["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"])
-    assert f'"{metrics["url"]}"' in home.read_text()
+    assert home.is_file()
     assert home.parent == mounted("grafana", provisioned("dashboards")["providers"][0]["options"]["path"])
 
 
@@ -105,8 +100,10 @@ def test_the_image_is_built_from_files_that_exist_and_are_let_in():
 
 
 def test_kubernetes_accepts_the_manifests():
-    report = passes(SCRIPTS / "kubernetes-validate", "--strict", *(DEPLOY / "kubernetes").iterdir())
-    assert report.count(" passed for resource ") == len(manifest("single")) + len(manifest("sharded"))
+    files = list((DEPLOY / "kubernetes").iterdir())
+    report = passes(SCRIPTS / "kubernetes-validate", "--strict", *files)
+    # It only warns of a kind that it does not know.
+    assert report.count(" passed for resource ") == sum(file.read_text().count("\nkind: ") for file in files)
 
 
 @pytest.mark.parametrize("name", ["single", "sharded"])

@@ -15,11 +15,12 @@ from tools.dashboards.panels import (
     style,
     with_limits,
 )
-from tools.dashboards.queries import THIS_POPULATION, Json, daily, label_variable, now, prometheus_address
+from tools.dashboards.queries import POPULATION_SELECTOR, THIS_POPULATION, Json, daily, now
 
 
-def _newest(metric: str, matchers: str = "") -> str:
-    return f'prevalenced_{metric}{{{THIS_POPULATION},instance="${{daemon}}"{matchers}}}'
+def _newest(metric: str, by: str = "population") -> str:
+    """One value, however many daemons report the population."""
+    return f"max by ({by}) (prevalenced_{metric}{{{THIS_POPULATION}}})"
 
 
 def _dashes(*pattern: int) -> Json:
@@ -113,7 +114,7 @@ _OVERVIEW = [
     names(
         "Warnings",
         "On the newest day, or the newest with tests. The daemon's status page explains each.",
-        now(f"{_newest('warning')} == 1", "{{kind}}"),
+        now(f"{_newest('warning', by='kind')} == 1", "{{kind}}"),
     ),
     ranking(
         "Populations most likely above their threshold",
@@ -122,10 +123,6 @@ _OVERVIEW = [
     ),
 ]
 
-# Of a pair, prefer those that are ready.
-_HOLDERS = f"prevalenced_threshold_ratio{{{THIS_POPULATION}}}"
-_BEST_HOLDERS = f"{_HOLDERS} and on (instance) prevalenced_ready == 1 or on (population) {_HOLDERS}"
-
 PREVALENCE = dashboard(
     "Prevalence",
     [(4, _HEADLINE), (12, [_PREVALENCE]), (8, _COUNTS), (7, _DIAGNOSTICS), (8, _OVERVIEW)],
@@ -133,11 +130,5 @@ PREVALENCE = dashboard(
     timezone="utc",
     time={"from": "now-90d", "to": "now"},
     refresh="5m",
-    templating={
-        "list": [
-            prometheus_address(),
-            label_variable("population", "group by (population) (prevalenced_threshold_ratio)", "population"),
-            label_variable("daemon", _BEST_HOLDERS, "instance"),
-        ]
-    },
+    templating={"list": [POPULATION_SELECTOR]},
 )

@@ -8,7 +8,7 @@ Outcome: TypeAlias = Literal["accepted", "duplicate", "rejected", "ignored"]
 ErrorKind: TypeAlias = Literal["broker", "publish", "dead_letter", "registry", "estimate", "store", "checkpoint"]
 
 # Why publishing has stopped until an operator acts.
-Halt: TypeAlias = Literal["input_gap", "partitions_changed"]
+Halt: TypeAlias = Literal["input_gap"]
 
 
 @dataclass(kw_only=True)
@@ -47,6 +47,8 @@ class Health:
     # The populations that this daemon answers for, each with a number that rises when its estimates change.
     populations: Mapping[str, int] = field(default_factory=dict)
     # Those whose estimates have stopped, and why.
-    failing: Mapping[str, Literal["estimate_error", "split_across_partitions"]] = field(default_factory=dict)
+    failing: Mapping[str, Literal["estimate_error"]] = field(default_factory=dict)
+    # In a sharded group, those of ours that have records outside their own partition.
+    split: frozenset[str] = frozenset()
     # When each population last received a new result, for a day that had already ended.
     late_result_at: Mapping[str, float] = field(default_factory=dict)

@@ -51,6 +51,7 @@ METRICS: tuple[Metric, ...] = (
     _metric("mass_spread", "population", "How far cohorts have drifted apart; 0 is not at all."),
     _metric("warning", "population kind", "1 if the newest day, or the newest with tests, has this warning, else 0."),
     _metric("population_failing", "population reason", "1 while the population's estimates have stopped."),
+    _metric("population_split", "population", "1 while a sharded population has records outside its own partition."),
     # Input
     _metric("events_total", "outcome", "Events read in the life of the store, by what became of them."),
     _metric("rejections_total", "reason", "Events rejected in the life of the store."),

@@ -83,6 +83,7 @@ class Exporter:
         yield from _counts("notices_total", map(str.lower, Oddity.__members__), health.notices)
         yield from (("halted", (reason,), health.halted == reason) for reason in get_args(Halt))
         yield from (("population_failing", labels, 1) for labels in health.failing.items())
+        yield from (("population_split", (population,), 1) for population in health.split)
         yield "build_info", (self._version,), 1
 
 

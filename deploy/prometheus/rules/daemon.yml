@@ -47,30 +47,39 @@ groups:
           runbook: docs/alerts.md#brokerdown
 
       - alert: PublishingHalted
-        expr: count by (reason) (prevalenced_halted == 1)
+        expr: count(prevalenced_halted{reason="input_gap"} == 1)
         for: 2m
         labels:
           severity: critical
           service: prevalenced
         annotations:
           summary: >-
-            Publishing has stopped until you act.
-            {{ if eq $labels.reason "input_gap" -}}
-            Input records were lost unread: restore them, or run `prevalenced accept-gap`.
-            {{- else }}The number of input partitions has changed under a sharded group.{{ end }}
+            Input records were lost unread, so publishing has stopped.
+            Restore them from a backup, or run `prevalenced accept-gap`.
           description: '{{ range query "prevalenced_halted == 1" | sortByLabel "instance" }}{{ .Labels.instance }} {{ end }}'
           runbook: docs/alerts.md#publishinghalted
 
       - alert: PopulationFailing
-        expr: group by (population, reason) (prevalenced_population_failing)
+        expr: group by (population) (prevalenced_population_failing)
         for: 15m
         labels:
           severity: critical
           service: prevalenced
         annotations:
-          summary: >-
-            Estimates for {{ $labels.population }} have stopped ({{ $labels.reason }}). The daemon's log has the cause.
+          summary: Estimates for {{ $labels.population }} have stopped. The daemon's log has the cause.
           runbook: docs/alerts.md#populationfailing
+
+      - alert: PopulationSplit
+        expr: group by (population) (prevalenced_population_split)
+        for: 15m
+        labels:
+          severity: warning
+          service: prevalenced
+        annotations:
+          summary: >-
+            Records of {{ $labels.population }} are in several partitions, so its member has more to read.
+            Have every producer key its records by population.
+          runbook: docs/alerts.md#populationsplit
 
       # A busy feed always has some lag. What matters is whether the daemon ever reaches the end.
       - alert: ConsumerLagging

@@ -47,6 +47,7 @@ tests:
       - {series: 'prevalenced_population_failing{instance="a",population="p",reason="estimate_error"}', values: 1x60}
       - {series: 'prevalenced_population_failing{instance="b",population="p",reason="estimate_error"}', values: 1x60}
       - {series: 'prevalenced_consumer_lag_records{instance="a"}', values: 5000x60}
+      - {series: 'prevalenced_population_split{instance="a",population="q"}', values: 1x60}
       - {series: 'prevalenced_consumer_lag_records{instance="b"}', values: 5000x60}
       - {series: 'prevalenced_last_caught_up_timestamp_seconds{instance="a"}', values: 0x60}
       - {series: 'prevalenced_outbox_age_seconds{instance="a"}', values: 0+60x60}
@@ -59,8 +60,9 @@ tests:
         exp_samples:
           - {labels: '{alertname="DaemonStalled"}', value: 1}
           - {labels: '{alertname="BrokerDown"}', value: 1}
-          - {labels: '{alertname="PublishingHalted",reason="input_gap"}', value: 1}
-          - {labels: '{alertname="PopulationFailing",population="p",reason="estimate_error"}', value: 1}
+          - {labels: '{alertname="PublishingHalted"}', value: 1}
+          - {labels: '{alertname="PopulationFailing",population="p"}', value: 1}
+          - {labels: '{alertname="PopulationSplit",population="q"}', value: 1}
           - {labels: '{alertname="ConsumerLagging"}', value: 1}
           - {labels: '{alertname="OutboxStuck"}', value: 1}
           - {labels: '{alertname="DaemonErrors",kind="store"}', value: 1}
@@ -68,10 +70,10 @@ tests:
       - alertname: PublishingHalted
         eval_time: 5m
         exp_alerts:
-          - exp_labels: {reason: input_gap, severity: critical, service: prevalenced}
+          - exp_labels: {severity: critical, service: prevalenced}
             exp_annotations:
               summary: >-
-                Publishing has stopped until you act.
-                Input records were lost unread: restore them, or run `prevalenced accept-gap`.
+                Input records were lost unread, so publishing has stopped.
+                Restore them from a backup, or run `prevalenced accept-gap`.
               description: "a b "
               runbook: docs/alerts.md#publishinghalted

@@ -13,7 +13,7 @@ def fill(exported):
     for field in fields(Health):
         if getattr(exported.health, field.name) is None:
             setattr(exported.health, field.name, 5)
-    exported.health.failing = {"q": "estimate_error"}
+    exported.health.failing, exported.health.split = {"q": "estimate_error"}, frozenset("p")
 
 
 def days_read(exported, monkeypatch):
@@ -64,7 +64,7 @@ def test_health_is_read_afresh(exported):
     assert exported.value("outbox_age_seconds") == 60
     assert exported.value("events_total", outcome="accepted") == 7
     assert exported.value("rejections_total", reason="a_reason_of_the_service") == 2
-    assert [exported.value("halted", reason=reason) for reason in ("input_gap", "partitions_changed")] == [1, 0]
+    assert exported.value("halted", reason="input_gap") == 1
 
 
 def test_each_estimator_shows_its_newest_day_with_a_value(exported):

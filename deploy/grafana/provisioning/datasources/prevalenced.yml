@@ -12,13 +12,11 @@ datasources:
       timeInterval: 30s
 
   # Prometheus cannot revise the past, so daily series come from the daemon's API.
-  # Give this no `url`: Infinity would put it in front of every query's own.
+  # Any member of a sharded group answers for all of it.
   - name: prevalenced API
     uid: prevalenced-api
     type: yesoreyeram-infinity-datasource
     access: proxy
+    url: &api http://prevalenced:9477
     jsonData:
-      # Prometheus, which is asked who holds a population, and each daemon by its `instance` label. No wildcards.
-      allowedHosts:
-        - http://prometheus:9090
-        - http://prevalenced:9477
+      allowedHosts: [*api]
