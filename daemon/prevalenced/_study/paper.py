@@ -14,7 +14,7 @@ from prevalenced._study.report import Report, Row
 from prevalenced._study.runner import Runner
 from prevalenced._study.scores import Series
 from prevalenced._study.styles import HT_E, HT_E_PAPER, HT_K, LINES, TPR, TRUTH, finish
-from prevalenced._study.trial import Trial
+from prevalenced._study.trial import HtKTrial, Trial
 
 # By scenario, and then by estimator.
 _Results: TypeAlias = dict[str, dict[str, Series]]
@@ -56,7 +56,7 @@ def _estimators(runner: Runner, name: str, scenario: Scenario) -> dict[str, Seri
     runs = runner.replicate(f"{name}: {HT_E}", Trial(scenario, defaults), data_sets=1000, quick=12)
     results[HT_E] = Series.of(runs, "prevalence")
     if known.schedule:
-        trial = Trial(scenario, replace(known, bootstrap=0, min_tests=0), bare=True)
+        trial = HtKTrial(scenario, known, bare=True)
         results[HT_K] = Series.of(runner.replicate(f"{name}: {HT_K}", trial, data_sets=10_000, quick=30), "ht_k")
     return results
 

@@ -1,22 +1,29 @@
-"""One simulated data set, put through the fold."""
+"""One simulated data set, put through the product's estimators."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from operator import attrgetter
+from typing import TypeAlias
 
 import numpy as np
 
-from prevalence_estimators.arrays import Floats
+from prevalence_estimators.arrays import Floats, Ints
+from prevalence_estimators.day_events import DayEvents
 from prevalence_estimators.fold import Fold
+from prevalence_estimators.ht_k import HtK
 from prevalence_estimators.parameters import Parameters
+from prevalence_estimators.people import People
+from prevalence_estimators.readings import read_ht_k
 from prevalence_estimators.results import DayEstimate
 from prevalence_estimators.simulation.programme import simulate
 from prevalence_estimators.simulation.scenario import Scenario
 
 _ESTIMATED = tuple(field.name for field in fields(DayEstimate) if field.name not in ("withheld", "warnings"))
-_numbers_of = attrgetter(*_ESTIMATED)
 
 # The true prevalence and hazard, and then every number of `DayEstimate`.
 COLUMNS = ("truth", "hazard", *_ESTIMATED)
+
+# From one day's events to its numbers, by their names in `DayEstimate`.
+_Step: TypeAlias = Callable[[DayEvents], Mapping[str, float | None]]
 
 
 @dataclass(frozen=True)
@@ -30,12 +37,33 @@ class Trial:
 
     def run(self, data_set: int) -> Floats:
         """A row for each day and a column for each of `COLUMNS`, with NaN for what is unknown."""
-        fold = Fold(self.parameters, self.scenario.first_day)
-        fold.add_people((replace(self.scenario, households_together=False) if self.bare else self.scenario).buckets())
-        values = np.full((self.scenario.days, len(COLUMNS)), np.nan)
-        for row, day in zip(values, simulate(self.scenario, (self.seed, data_set)), strict=True):
+        as_reported = replace(self.scenario, households_together=False) if self.bare else self.scenario
+        step = self._start(as_reported.buckets())
+        rows = []
+        for day in simulate(self.scenario, (self.seed, data_set)):
             events = replace(day.events, scheduled=np.ones_like(day.events.scheduled)) if self.bare else day.events
-            row[:2] = day.prevalence, day.hazard
-            if estimate := fold.step(events):
-                row[2:] = _numbers_of(estimate)
-        return values
+            rows.append([day.prevalence, day.hazard, *map(step(events).get, _ESTIMATED)])
+        return np.array(rows, np.float64)
+
+    def _start(self, buckets: Ints) -> _Step:
+        fold = Fold(self.parameters, self.scenario.first_day)
+        fold.add_people(buckets)
+        return lambda events: vars(estimate) if (estimate := fold.step(events)) else {}
+
+
+class HtKTrial(Trial):
+    """The fold's HT-K and nothing else, in half the time. It needs ten times as many data sets as the others."""
+
+    def _start(self, buckets: Ints) -> _Step:
+        parameters, first_day = self.parameters, self.scenario.first_day
+        people = People(parameters.policy, first_day)
+        people.add(buckets)
+        ht_k = HtK(parameters.assay, self.scenario.schedule, first_day)
+
+        def step(events: DayEvents) -> dict[str, float | None]:
+            if (day := ht_k.step(people.step(events))) is None:
+                return {}
+            reading = read_ht_k(day, parameters.confidence)
+            return {"ht_k_unclipped": reading.unclipped, "ht_k_lower": reading.lower, "ht_k_upper": reading.upper}
+
+        return step
