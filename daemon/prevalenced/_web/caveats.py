@@ -35,7 +35,7 @@ def daemon_caveat(health: Health) -> Caveat | None:
     elif not health.alive:
         text = "The daemon has stopped making progress, and needs a restart."
     elif not_ready is not None:
-        text = f"The daemon is not ready ({not_ready.rstrip('.')})."
+        text = f"The daemon is not ready: {not_ready.rstrip('.')}."
     else:
         return None
     return Caveat("Not updating", f"{text} Newer results may be missing here.", outdates=True)

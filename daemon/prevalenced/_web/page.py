@@ -32,17 +32,21 @@ class Summary:
 def summarise(
     standings: Iterable[Standing], settings: Settings, now: float, failing: Mapping[str, str]
 ) -> list[Summary]:
-    """The most urgent first, and those that are out of date after those that are not."""
+    """The most urgent first, and those whose testing has ended last."""
     today = datetime.fromtimestamp(now, settings.zone).date()
     summaries = [
         Summary(each, list(population_caveats(each, settings.of(each.population), today, failing.get(each.population))))
         for each in standings
     ]
-    urgency = {level: rank for rank, level in enumerate(Level)}
-    return sorted(
-        summaries,
-        key=lambda each: (each.outdated, urgency[each.standing.level], each.standing.population.casefold()),
-    )
+    ranks = {level: rank for rank, level in enumerate(Level)}
+
+    def urgency(summary: Summary) -> tuple[bool, int, str]:
+        name, rank = summary.standing.population, ranks[summary.standing.level]
+        if name in failing:
+            return False, min(rank, ranks[Level.UNKNOWN]), name.casefold()
+        return summary.outdated, rank, name.casefold()
+
+    return sorted(summaries, key=urgency)
 
 
 def render(template: str, settings: Settings, now: float, **values: object) -> str:

@@ -152,6 +152,7 @@ def test_one_day_with_a_hostile_name_on_a_phone(visit, url_of):
     page.locator("#plot-prevalence").tap()
     expect(page.locator("#plot-prevalence .readout")).to_be_visible()
     expect(page.locator("#plot-prevalence .readout")).to_contain_text("Nowcast 5.00%")
+    assert page.locator("#plot-tests .bars .point").last.bounding_box()["width"] > 10, "a lone bar fills its day"
     assert page.evaluate("document.documentElement.scrollWidth") == 320
     assert page.locator("#overview .scroll").evaluate("box => box.scrollWidth === box.clientWidth")
 
@@ -181,7 +182,14 @@ def test_the_served_page_keeps_itself_fresh_behind_a_token(visit, serve):
     expect(page.locator("#earlier[open] summary")).to_be_focused()
     expect(page.locator("#overview-rows tr:visible bdi")).to_have_text(["hall 1", "hall 10", "hall 11"])
 
+    # Green is only for a daemon that is keeping up.
+    calm, green, grey = page.locator("#tally .below"), "rgb(23, 105, 74)", "rgb(86, 98, 114)"
+    for not_ready, colour in [("catching up", grey), (None, green)]:
+        served.health.not_ready = not_ready
+        refresh(page)
+        expect(calm).to_have_css("color", colour)
     expect(page.get_by_role("alert")).to_be_hidden()
     served.stop()
     refresh(page)
     expect(page.get_by_role("alert")).to_contain_text("does not answer")
+    expect(calm).to_have_css("color", grey)

@@ -127,20 +127,23 @@ def test_an_answer_that_fails_halfway_does_not_look_whole(serve, monkeypatch, ro
     monkeypatch.setattr(
         served.reader, "estimates_json", lambda name, *rest: read(name, *rest) if name == "a" else 1 / 0
     )
-    with pytest.raises(http.client.IncompleteRead):
-        served.get(route)
-    assert served.get(f"{route}?population=b").status == 500
+    with capture_logs() as logged:
+        with pytest.raises(http.client.IncompleteRead):
+            served.get(route)
+        assert served.get(f"{route}?population=b").status == 500
+    assert len(logged) == 2
 
 
 def test_stalled_clients_hold_up_neither_probes_nor_the_store_nor_the_stop(serve):
     served = serve([day for number in range(20) for day in history(365, f"p{number}")])
+    served.metrics = lambda: b"#" * 10_000_000
     silent = [b"", b"GET / HT", b"POST / HTTP/1.1\r\nHost: x\r\nContent-Length: 9\r\n\r\n"] * (
         server.MAX_CONNECTIONS // 2
     )
     with ExitStack() as stack:
         clients = [stack.enter_context(stalled_client(served, request)) for request in silent]
-        for _ in range(4):
-            reader = stack.enter_context(stalled_client(served, b"GET /api/v1/estimates HTTP/1.1\r\nHost: x\r\n\r\n"))
+        for path in [b"/api/v1/estimates", b"/metrics"] * 2:
+            reader = stack.enter_context(stalled_client(served, b"GET %s HTTP/1.1\r\nHost: x\r\n\r\n" % path))
             assert reader.recv(12) == b"HTTP/1.1 200"
         assert [served.get(path).status for path in (*PROBES, "/metrics", "/")] == [200] * 4
         assert clients[0].recv(1) == b"", "the oldest connection makes room"

@@ -85,6 +85,7 @@ def test_each_doubt_about_the_data_is_told_and_no_other(serve):
     doubts = [
         ([record(1, warnings=["few_tests"]), record(0, **NO_TESTS)], "1.0% on early results"),
         ([record(warnings=["few_tests"])], "Results may still be arriving."),
+        ([record(1), record(0, **NO_TESTS)], "carried forward from those up to Mon 14 Sep 2026"),
         ([record(**TOO_FEW)], "HT-E needs 20 tests, and Tue 15 Sep 2026 had 7."),
         ([record(**TOO_FEW | NO_NOWCAST)], "too few recent tests"),
         ([record(**NEGATIVES_MISSING)], "If the negatives do not follow"),
@@ -97,14 +98,14 @@ def test_each_doubt_about_the_data_is_told_and_no_other(serve):
         assert words in page(serve(days))
     for days, settings in [([record(3)], {}), ([record(5)], {"policy.result_delay_days": 2})]:
         sound = page(serve(days, settings))
-        assert "verdict below" in sound
+        assert 'verdict below"' in sound
         assert not [words for _, words in doubts if words in sound]
 
 
 @pytest.mark.parametrize(
     ("field", "value", "words"),
     [
-        ("not_ready", "the broker does not answer", "not ready (the broker does not answer)"),
+        ("not_ready", "the broker does not answer", "not ready: the broker does not answer."),
         ("alive", False, "stopped making progress"),
         ("halted", "input_gap", "records were lost"),
         ("halted", "partitions_changed", "number of partitions changed"),
@@ -112,12 +113,11 @@ def test_each_doubt_about_the_data_is_told_and_no_other(serve):
         ("failing", {"campus": "split_across_partitions"}, "spread over several partitions"),
     ],
 )
-def test_a_daemon_in_trouble_does_not_reassure(serve, field, value, words):
+def test_a_daemon_in_trouble_says_so(serve, field, value, words):
     served = serve([record()])
-    assert "verdict below" in page(served)
+    assert words not in page(served)
     setattr(served.health, field, value)
     assert words in page(served)
-    assert "verdict outdated" in page(served)
 
 
 def test_a_population_that_never_had_an_estimate_is_shown_to_fail(serve):
@@ -138,6 +138,8 @@ def test_the_most_urgent_population_comes_first(serve):
     levels = {"calm": 0.005, "edge": 0.02, "outbreak": 0.05}
     served = serve([record(0, name, level) for name, level in levels.items()] + [record(90, "long over", 0.09)])
     assert re.findall(r"<bdi>(.*?)</bdi>", page(served)) == ["outbreak", "outbreak", "edge", "calm", "long over"]
+    served.health.failing = {"calm": "estimate_error"}
+    assert re.findall(r"<bdi>(.*?)</bdi>", page(served))[1:] == ["outbreak", "calm", "edge", "long over"]
 
 
 def test_the_overview_rereads_only_what_changed(serve, monkeypatch):

@@ -1,6 +1,8 @@
 // What each plot shows. A figure is a function from days (estimate records) to Plotly traces and layout.
 
 const DAY_MS = 86_400_000;
+const FEWEST_DAYS = 7; // that a plot has room for
+const LOWER_PANEL = { yaxis: "y2" };
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 const percent = (share) => `${(share * 100).toFixed(2)}%`;
@@ -29,13 +31,14 @@ function line(days, name, field, tell, tint, { dash = "solid", width = 2, ...sty
   });
 }
 
-function bars(days, name, value, tint, shape = "", style = {}) {
+function bars(days, name, value, tint, { shape = "", tell = whole, ...style } = {}) {
   const pattern = { shape, size: 5, solidity: 0.35, fgcolor: colour("card"), fillmode: "overlay", fgopacity: 1 };
-  return series(days, name, value, whole, { type: "bar", marker: { color: colour(tint), pattern }, ...style });
+  const width = days.length > 120 ? DAY_MS : 0.85 * DAY_MS;
+  return series(days, name, value, tell, { type: "bar", width, marker: { color: colour(tint), pattern }, ...style });
 }
 
 function rule(days, name, level, dash) {
-  const ends = [Date.parse(days[0].date) - DAY_MS, Date.parse(days.at(-1).date) + DAY_MS];
+  const ends = [Date.parse(days[0].date) - FEWEST_DAYS * DAY_MS, Date.parse(days.at(-1).date) + DAY_MS];
   const x = ends.map((end) => new Date(end).toISOString().slice(0, 10));
   return { name, legendgroup: name, x, y: [level, level], mode: "lines", line: { color: colour("ink"), dash, width: 1.3 }, hoverinfo: "skip" };
 }
@@ -94,20 +97,19 @@ function tests(days) {
     traces: [
       bars(days, "Positive", "positives", "nowcast"),
       bars(days, "Negative", (day) => day.tests - day.positives, "soft"),
-      any(days, "off_schedule_tests") && bars(days, "Off-schedule", "off_schedule_tests", "tpr", "/"),
+      any(days, "off_schedule_tests") && bars(days, "Off-schedule", "off_schedule_tests", "tpr", { shape: "/" }),
     ],
     axes: [{ tickformat: ",~r" }],
   };
 }
 
 function people(days) {
-  const below = { yaxis: "y2" };
   return {
     traces: [
       line(days, "Monitored", "monitored", whole, "ht-e"),
-      bars(days, "Isolated", "isolated", "nowcast", "", below),
-      any(days, "pending") && bars(days, "Awaiting result", "pending", "third", "/", below),
-      any(days, "exempt") && bars(days, "Exempt", "exempt", "soft", "", below),
+      bars(days, "Isolated", "isolated", "nowcast", LOWER_PANEL),
+      any(days, "pending") && bars(days, "Awaiting result", "pending", "third", { shape: "/", ...LOWER_PANEL }),
+      any(days, "exempt") && bars(days, "Exempt", "exempt", "soft", LOWER_PANEL),
     ],
     axes: [{ tickformat: ",~r" }, { tickformat: ",~r" }],
   };
@@ -130,7 +132,7 @@ function strain(days) {
       line(days, "Overdue", "overdue_share", percent, "ht-e"),
       line(days, "Assumed well", "untested_share", percent, "nowcast", { dash: "dot" }),
       line(days, "Cohort drift", "mass_spread", percent, "third", { dash: "dash" }),
-      series(days, "Most people per test", "max_weight", ratio, { type: "bar", marker: { color: colour("soft") }, yaxis: "y2" }),
+      bars(days, "Most people per test", "max_weight", "soft", { tell: ratio, ...LOWER_PANEL }),
     ],
     axes: [{ tickformat: ".1~%" }, {}],
   };

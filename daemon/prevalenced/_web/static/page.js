@@ -39,7 +39,6 @@ async function refresh(query) {
   // An error from the daemon, or a proxy's page, is no answer either.
   const answered = Boolean(page?.getElementById("population"));
   document.getElementById("unreachable").hidden = answered;
-  document.body.classList.toggle("unreachable", !answered);
   if (answered) update(page);
 }
 

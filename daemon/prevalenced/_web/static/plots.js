@@ -37,7 +37,7 @@ function instant(time) {
 
 function layoutOf(days, axes, { clientWidth: width, clientHeight: height }) {
   const last = Date.parse(days.at(-1).date);
-  const shown = Math.max(days.length, 7);
+  const shown = Math.max(days.length, FEWEST_DAYS);
   const ticks = Math.max(3, Math.floor(width / 80));
   const step = [1, 2, 7, 14, 28].find((gap) => shown / gap <= ticks);
   const yAxis = { fixedrange: true, rangemode: "tozero", gridcolor: colour("grid"), zerolinecolor: colour("line"), automargin: true, ticklabelstandoff: 6 };
@@ -50,7 +50,6 @@ function layoutOf(days, axes, { clientWidth: width, clientHeight: height }) {
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
     barmode: "stack",
-    bargap: days.length > 120 ? 0 : 0.15,
     dragmode: false,
     hovermode: false,
     showlegend: true,
@@ -116,7 +115,7 @@ function equip(plot) {
 function scaleOf(plot) {
   const area = plot.querySelector(".nsewdrag").getBoundingClientRect();
   const count = drawn.get(plot).days.length;
-  const dayWidth = area.width / Math.max(count, 7);
+  const dayWidth = area.width / Math.max(count, FEWEST_DAYS);
   return { area, dayWidth, left: area.right - count * dayWidth };
 }
 
