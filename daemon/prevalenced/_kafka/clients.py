@@ -4,9 +4,10 @@ import socket
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
-from kafka.net.compat import KafkaNetClient
 
 from prevalenced._kafka.errors import explaining_failures
+from prevalenced._kafka.network import open_network
+from prevalenced._kafka.security import security_options
 from prevalenced._settings.service import KafkaSettings
 
 MAX_WRITE_BYTES = 16 * 2**20
@@ -48,7 +49,7 @@ def _open(kind: Any, settings: KafkaSettings, **config: Any) -> Any:
     networks = []
 
     def network(**options: Any) -> Any:
-        networks.append(KafkaNetClient(**options))
+        networks.append(open_network(settings, options))
         return networks[-1]
 
     timeout_ms = int(1000 * settings.timeout_seconds)
@@ -57,7 +58,6 @@ def _open(kind: Any, settings: KafkaSettings, **config: Any) -> Any:
             return kind(
                 bootstrap_servers=settings.bootstrap_servers.split(","),
                 client_id="prevalenced",
-                security_protocol=settings.security_protocol,
                 bootstrap_timeout_ms=timeout_ms,
                 request_timeout_ms=timeout_ms,
                 reconnect_backoff_max_ms=2000,
@@ -66,6 +66,7 @@ def _open(kind: Any, settings: KafkaSettings, **config: Any) -> Any:
                     (socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1),
                 ],
                 kafka_client=network,
+                **security_options(settings),
                 **config,
             )
         except BaseException:

@@ -17,6 +17,18 @@ class MissingTopicError(BrokerError, SettingsError):
     pass
 
 
+class AccessError(BrokerError):
+    """The client lacks an ACL."""
+
+
+class HandshakeError(BrokerError):
+    """Why a connection could not be set up. It is `certain` if trying again at once would be pointless."""
+
+    def __init__(self, message: str, *, certain: bool) -> None:
+        super().__init__(message)
+        self.certain = certain
+
+
 class OffsetGoneError(BrokerError):
     """A partition no longer has the offset that was asked for."""
 
@@ -28,10 +40,12 @@ def explaining_failures(settings: KafkaSettings) -> Iterator[None]:
     except (errors.OffsetOutOfRangeError, errors.LogTruncationError):
         raise OffsetGoneError("A topic no longer has the offset that was to be read next.") from None
     except errors.AuthorizationError as error:
-        raise BrokerError(
+        raise AccessError(
             f"The broker refused access ({error}). Grant this client the ACLs that `prevalenced check` lists."
         ) from None
     except (errors.KafkaError, OSError) as error:
+        if isinstance(error.__cause__, HandshakeError):
+            raise error.__cause__ from None
         raise BrokerError(
             f"Cannot reach a broker at {settings.bootstrap_servers} ({error}). Check kafka.bootstrap_servers, "
             "kafka.security_protocol, and that the addresses which the broker advertises work from here."
