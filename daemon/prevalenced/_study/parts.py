@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from prevalenced._study import coverage, lapsing, long_run, paper
+from prevalenced._study import alerts, coverage, lapsing, long_run, nowcast, paper
 from prevalenced._study.report import Report
 from prevalenced._study.runner import Runner
 
@@ -12,4 +12,6 @@ PARTS: dict[str, Callable[[Runner, Report], None]] = {
     "year": long_run.run,
     "coverage": coverage.run,
     "lapsing": lapsing.run,
+    "nowcast": nowcast.run,
+    "alerts": alerts.run,
 }

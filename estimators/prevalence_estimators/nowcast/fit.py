@@ -52,8 +52,9 @@ class Likelihood:
         well, positive, negative = result_chances(unknowns @ self.exposure.T, self.assay)
         slope = self.assay.youden * well
         score = (slope * (self.positives / positive - self.negatives / negative)) @ self.exposure
-        weights = (self.positives + self.negatives) * slope**2 / (positive * negative)
-        information = (self.exposure.T * weights[:, None, :]) @ self.exposure
+        root_weights = slope * np.sqrt((self.positives + self.negatives) / (positive * negative))
+        scaled = (self.exposure * column[:, None] for column in root_weights)
+        information = np.array([matrix.T @ matrix for matrix in scaled])
         return score * unknowns, information * unknowns[:, :, None] * unknowns[:, None, :]
 
 
@@ -111,7 +112,7 @@ def _log_posterior(likelihood: Likelihood, logs: Floats) -> Floats:
 
 
 def _prior_pull(logs: Floats) -> Floats:
-    return (prior.PRECISIONS @ (logs - prior.MEAN)[:, :, None])[:, :, 0]
+    return np.asarray(prior.PRECISIONS @ (logs - prior.MEAN)[:, :, None])[:, :, 0]
 
 
 def _solve(matrices: Floats, vectors: Floats) -> Floats:

@@ -7,15 +7,20 @@ import numpy as np
 
 from prevalence_estimators.arrays import Floats, Ints, Snapshot
 from prevalence_estimators.nowcast import predict, prior
-from prevalence_estimators.nowcast.exposure import Exposures, coarsen
+from prevalence_estimators.nowcast.coarsening import coarsen
+from prevalence_estimators.nowcast.exposure import Exposures
 from prevalence_estimators.nowcast.fit import Likelihood, fit
 from prevalence_estimators.parameters import Parameters
 from prevalence_estimators.pooled_day import PooledDay
 
 # The hazards are fitted to the counted tests of this many days.
-TEST_DAYS = 28
+_TEST_DAYS = 42
 # With too few tests in this many days, a nowcast would be little more than the prior.
-FRESH_DAYS = 15
+_FRESH_DAYS = 15
+# In the fit, tests that follow a longer gap share rows, which costs little accuracy and saves much time.
+_EXACT_GAP = 9
+# Which of yesterday's unknowns is the first guess at each of today's.
+_A_DAY_LATER = np.array([0, *range(prior.EARLIER - 1), *range(prior.EARLIER, prior.UNKNOWNS)])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,8 +52,8 @@ class Nowcaster:
 
     def step(self, day: PooledDay) -> Nowcast:
         """Take in the next day on which anyone is enrolled."""
-        day = coarsen(day)
-        self._remember(day)
+        self._remember(coarsen(day, exact_gap=_EXACT_GAP, weights=day.tests))
+        day = coarsen(day, exact_gap=prior.HAZARD_DAYS, weights=day.people)
         exposure = self._exposures.of(day.since, day.origin, day.day)
         try:
             with np.errstate(all="raise", under="ignore"):
@@ -80,18 +85,18 @@ class Nowcaster:
 
     def _remember(self, day: PooledDay) -> None:
         self._exposures = self._exposures.moved_to(day.day)
-        self._modes = self._modes.take(np.r_[0, : prior.EARLIER - 1, prior.EARLIER, prior.ON_JOINING], axis=1)
+        self._modes = self._modes.take(_A_DAY_LATER, axis=1)
         results = np.array(
             [np.full(len(day.since), day.day), day.since, day.origin, day.positives, day.tests - day.positives]
         )
         usable = (day.tests > 0) & (not day.negatives_missing)
-        self._results = _slide(self._results, results[:, usable], day.day - TEST_DAYS)
+        self._results = _slide(self._results, results[:, usable], day.day - _TEST_DAYS)
         totals = np.array([[day.day], [day.people.sum()], [day.off_schedule_positives.sum()]])
         self._week = _slide(self._week, totals, day.day - predict.INCIDENCE_DAYS)
 
     def _can_estimate(self, day: PooledDay) -> bool:
         days, _, _, positives, negatives = self._results
-        fresh = (positives + negatives)[days > day.day - FRESH_DAYS].sum()
+        fresh = (positives + negatives)[days > day.day - _FRESH_DAYS].sum()
         return bool(fresh >= max(self._parameters.min_tests, 1) and day.people.any() and not day.negatives_missing)
 
     def _estimate(self, day: PooledDay, exposure: Floats) -> Nowcast:
@@ -117,11 +122,12 @@ class Nowcaster:
         negatives = day.tests - day.positives
         if not negatives.any():
             return
-        # A negative multiplies the odds of infection by (1 − η)/ν; this is what that does to the cumulative hazard.
-        assay = self._parameters.assay
-        before = np.clip(exposure @ np.exp(self._modes.mean(axis=0)), 1e-9, 30)
-        after = np.log1p(np.expm1(before) * (1 - assay.sensitivity) / assay.specificity)
-        self._exposures = self._exposures.with_negatives((negatives * after / before) @ exposure / negatives.sum())
+        assay, unknowns = self._parameters.assay, np.exp(self._modes.mean(axis=0).clip(-30, 30))
+        # A negative multiplies the odds of infection by (1 − η)/ν.
+        odds = np.expm1(np.minimum(exposure @ unknowns, 20)) * (1 - assay.sensitivity) / assay.specificity
+        missed = np.average(odds / (1 + odds), weights=negatives)
+        mean = np.average(exposure, axis=0, weights=negatives)
+        self._exposures = self._exposures.with_negatives(mean * -np.log1p(-missed) / (mean @ unknowns))
 
 
 def _prior_modes() -> Floats:

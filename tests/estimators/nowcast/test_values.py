@@ -1,0 +1,103 @@
+"""What the nowcast says, where the right answer is known."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import pytest
+
+from prevalence_estimators.nowcast import Nowcast
+from prevalence_estimators.parameters import Assay, Parameters
+from tests.estimators.nowcast.cells import PARAMETERS, SALIVA, assert_sound, expected_days, one_cell, run, steady_days
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.mark.parametrize("assay", [Assay(), SALIVA, Assay(sensitivity=0.6, specificity=0.97)])
+@pytest.mark.parametrize("hazard", [0.0005, 0.05])
+def test_without_noise_it_finds_the_prevalence_and_the_hazard(assay, hazard):
+    days, truth = zip(*expected_days([1 / 7] * 25, people=1_000_000, hazard=hazard, assay=assay), strict=True)
+    last = run(days, Parameters(assay=assay))[-1]
+    assert last.nowcast == pytest.approx(truth[-1], rel=0.02)
+    assert last.incidence == pytest.approx(hazard, rel=0.02)
+
+
+def test_gaps_longer_than_the_daily_hazards_are_followed():
+    days, truth = zip(*expected_days([1 / 30] * 90, people=50_000_000, hazard=0.001), strict=True)
+    assert run(days)[-1].nowcast == pytest.approx(truth[-1], rel=0.02)
+
+
+def test_a_perfect_census_leaves_no_doubt():
+    day = one_cell(people=100, tests=97, positives=4, off=3, pending=5, exempt=95)
+    [nowcast] = run([day], Parameters(threshold=0.05))
+    assert [nowcast.nowcast_lower, nowcast.nowcast, nowcast.nowcast_upper] == pytest.approx([12 / 200] * 3)
+    assert nowcast.prob_above_threshold == pytest.approx(1)
+    assert run([day], Parameters(threshold=0.06))[0].prob_above_threshold == pytest.approx(0)
+
+
+def test_positives_that_the_specificity_explains_are_not_infections():
+    [nowcast] = run([one_cell(people=50_000, tests=50_000, positives=400)])
+    assert nowcast.nowcast < 0.001
+
+
+def test_off_schedule_positives_add_to_the_incidence_but_not_to_the_fit():
+    [without], [with_them] = (run([one_cell(people=1000, tests=500, positives=10, off=off)]) for off in (0, 20))
+    assert with_them.incidence - without.incidence == pytest.approx(20 / 1000)
+    assert 0.019 < with_them.nowcast - without.nowcast < 0.02
+
+
+def test_limits_honour_the_confidence_and_agree_with_the_probability():
+    days = steady_days(10)
+    narrow, wide = (run(days, replace(PARAMETERS, confidence=level))[-1] for level in (0.5, 0.9))
+    assert wide.nowcast_lower < narrow.nowcast_lower < narrow.nowcast_upper < wide.nowcast_upper
+    assert wide.incidence_lower < narrow.incidence_lower < narrow.incidence_upper < wide.incidence_upper
+    for limit, chance in [(wide.nowcast_lower, 0.95), (narrow.nowcast_upper, 0.25)]:
+        judged = run(days, replace(PARAMETERS, threshold=limit))[-1]
+        assert judged.prob_above_threshold == pytest.approx(chance, abs=0.01)
+        assert judged.nowcast == wide.nowcast
+
+
+def test_when_tests_stop_it_widens_then_falls_silent_and_later_recovers():
+    days, truth = zip(*expected_days([1 / 7] * 20 + [0] * 30 + [1 / 7] * 3), strict=True)
+    nowcasts = run(days)
+    widths = [each.nowcast_upper - each.nowcast_lower for each in nowcasts[19:34]]
+    assert all(earlier < later for earlier, later in pairwise(widths))
+    assert nowcasts[34:50] == [Nowcast()] * 16
+    assert nowcasts[-1].nowcast == pytest.approx(truth[-1], rel=0.03)
+
+
+@pytest.mark.parametrize(("tests", "min_tests"), [(0, 0), (0, 20), (19, 20)])
+def test_it_says_nothing_before_there_are_enough_counted_tests(tests, min_tests):
+    day = one_cell(people=1000, tests=tests, positives=0, off=100)
+    assert run([day], Parameters(min_tests=min_tests)) == [Nowcast()]
+
+
+@pytest.mark.parametrize("threshold", [0.001, 0.005, 0.02])
+@pytest.mark.parametrize("tests", [1, 20])
+def test_a_few_negatives_raise_no_warning_however_low_the_threshold(tests, threshold):
+    [nowcast] = run([one_cell(people=100_000, tests=tests, positives=0)], Parameters(min_tests=0, threshold=threshold))
+    assert nowcast.prob_above_threshold < 0.8
+
+
+@pytest.mark.parametrize("people", [140, 1_000_000])
+def test_no_positives_read_as_nearly_none_but_never_as_certainly_none(people):
+    last = run(steady_days(20, people=people, hazard=0, assay=Assay()), Parameters())[-1]
+    assert_sound(last)
+    assert last.nowcast_lower == 0
+    assert 0 < last.nowcast * people < 3
+    assert last.nowcast_upper > 0
+
+
+@pytest.mark.parametrize("people", [40, 1_000_000])
+def test_only_positives_read_as_nearly_everyone(people):
+    [nowcast] = run([one_cell(people=people, tests=people // 2, positives=people // 2)], Parameters())
+    assert_sound(nowcast)
+    assert nowcast.nowcast > 0.9
+
+
+def test_a_day_with_negatives_missing_is_null_and_left_out_of_later_fits():
+    days = steady_days(15)
+    only_positives = replace(days[10], tests=days[10].positives, negatives_missing=True)
+    untested = replace(days[10], tests=0 * days[10].tests, positives=0 * days[10].tests)
+    missing, skipped = (run([*days[:10], day, *days[11:]]) for day in (only_positives, untested))
+    assert missing[10] == Nowcast()
+    assert missing[-1].nowcast == pytest.approx(skipped[-1].nowcast, rel=0.005)
