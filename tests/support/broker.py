@@ -76,9 +76,13 @@ class Topics:
         return closing(KafkaProducer(bootstrap_servers=self.address, linger_ms=5, batch_size=2**17, **config))
 
     def produce(self, values, topic=None, partition=None, key=None, **config):
-        """Sends mappings as JSON, and bytes as they are."""
+        """Sends mappings as JSON, and bytes as they are. `key` is bytes, or a function of the value."""
+        key_of = key if callable(key) else lambda value: key
         with self.producer(**config) as producer:
-            sent = [producer.send(topic or self.input, _encoded(value), key, partition=partition) for value in values]
+            sent = [
+                producer.send(topic or self.input, _encoded(value), key_of(value), partition=partition)
+                for value in values
+            ]
             producer.flush()
             for future in sent:
                 future.get(timeout=30)

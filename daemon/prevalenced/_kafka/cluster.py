@@ -54,6 +54,16 @@ class Cluster:
             return False
         return all(outcome is errors.NoError for outcome in outcomes.values())
 
+    def committed(self) -> dict[int, tuple[int, str]]:
+        """The group's offset in each input partition, with its note."""
+        with explaining_failures(self._settings):
+            (offsets,) = self._admin.list_group_offsets([self._settings.group_id]).values()
+        return {
+            place.partition: (commit.offset, commit.metadata or "")
+            for place, commit in offsets.items()
+            if place.topic == self._settings.input_topic
+        }
+
     def _create(self, topic: str) -> None:
         configs = {
             self._settings.input_topic: {"retention.ms": "-1"},

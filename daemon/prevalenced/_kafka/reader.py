@@ -2,9 +2,10 @@
 
 import heapq
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from kafka import TopicPartition, errors
 
@@ -38,15 +39,11 @@ class Reader:
         self._consumer.close(autocommit=False, timeout_ms=1000)
 
     def beginnings(self, topic: str, partitions: Iterable[int]) -> dict[int, int]:
-        with explaining_failures(self._settings):
-            offsets = self._consumer.beginning_offsets([TopicPartition(topic, each) for each in partitions])
-        return {place.partition: offset for place, offset in offsets.items()}
+        return self._offsets(self._consumer.beginning_offsets, topic, partitions)
 
     def ends(self, topic: str, partitions: Iterable[int]) -> dict[int, int]:
         """Where committed records end. Unlike a poll, this fails when the broker is down."""
-        with explaining_failures(self._settings):
-            offsets = self._consumer.end_offsets([TopicPartition(topic, each) for each in partitions])
-        return {place.partition: offset for place, offset in offsets.items()}
+        return self._offsets(self._consumer.end_offsets, topic, partitions)
 
     def start_at(self, topic: str, positions: Mapping[int, int]) -> None:
         self._topic, self.positions = topic, dict(positions)
@@ -102,6 +99,17 @@ class Reader:
                     yield from (record for record in batch.records if record.offset in chosen)
             except OffsetGoneError:
                 continue
+
+    def _offsets(self, ask: Callable[..., Any], topic: str, partitions: Iterable[int]) -> dict[int, int]:
+        places = [TopicPartition(topic, each) for each in partitions]
+        deadline = time.monotonic() + self._settings.timeout_seconds
+        with explaining_failures(self._settings):
+            while time.monotonic() < deadline:
+                # The client raises this for a partition that is new or has no leader, while it asks for metadata.
+                with suppress(KeyError):
+                    return {place.partition: offset for place, offset in ask(places).items()}
+                time.sleep(0.1)
+            raise errors.LeaderNotAvailableError(topic)
 
 
 def _runs(offsets: Sequence[int]) -> Iterator[Sequence[int]]:

@@ -4,21 +4,15 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from functools import cache
 
-from kafka.partitioner import murmur2
-
 from prevalenced._inputs.encoding import HEADERS, encode_events
 from prevalenced._kafka.cluster import Cluster
 from prevalenced._kafka.errors import BrokerError
+from prevalenced._kafka.partitioning import partition_of
 from prevalenced._kafka.writer import Message, Writer
 from prevalenced._model.events import Events
 from prevalenced._settings.service import KafkaSettings
 
 _CHUNK = 20_000
-
-
-def partition_of(population: str, partitions: int) -> int:
-    """Where the Java client puts a record whose key is `population`."""
-    return int(murmur2(population.encode()) & 0x7FFFFFFF) % partitions
 
 
 def send_events(settings: KafkaSettings, cluster: Cluster, batches: Iterable[Events]) -> Iterator[int]:

@@ -1,4 +1,4 @@
-"""The main loop, for as long as one connection to the broker lasts."""
+"""The main loop's steps."""
 
 from collections.abc import Iterator
 
@@ -10,51 +10,59 @@ from prevalenced._service.intake import Intake
 from prevalenced._service.pacing import Every
 from prevalenced._service.publisher import Publisher
 from prevalenced._service.reviser import Reviser
+from prevalenced._service.share import Share
 
+# With nothing to publish, the topics are still checked this often.
 _AUDIT_SECONDS = 10.0
 
 
 class Daemon:
     """Long steps are generators that yield between batches, so that the caller can report progress."""
 
-    def __init__(self, context: Context, broker: Broker, reviser: Reviser, *, patient: bool) -> None:
+    def __init__(self, context: Context, broker: Broker, share: Share, reviser: Reviser, *, patient: bool) -> None:
         self._context = context
         self._broker = broker
+        self._share = share
         self._reviser = reviser
-        self._intake = Intake(context, broker)
-        self._publisher = Publisher(context, broker)
+        self._intake = Intake(context, broker, share)
+        self._publisher = Publisher(context, broker, share)
         self._estimates = Delivery(context, "publish", patient=patient)
         self._dead_letters = Delivery(context, "dead_letter", patient=patient)
         self._audit = Every(_AUDIT_SECONDS, context.timer)
+        self._is_current = False
 
     def turn(self) -> Iterator[None]:
         """Reads the input to its end and, if anything is due, publishes it."""
         # Taken before the end offsets are, so that a day closes only with all that was sent during it.
-        as_of = self._context.clock()
-        publishing = self._audit.now() or self._has_work(as_of)
+        began = self._context.clock()
+        if self._intake.follow_partitions():
+            self._is_current = False
+        self._reviser.answer_for(self._share.owns)
+        publishing = self._audit.now() or self._has_work()
         if publishing:
-            self._intake.follow_partitions()
             yield from self._publisher.read_back()
-        yield from self._intake.catch_up()
-        self._context.health.last_caught_up_at = as_of
-        if publishing:
+        complete_as_of = yield from self._intake.catch_up(began)
+        if publishing and complete_as_of is not None:
             self._intake.verify()
-            yield from self._reviser.revise(as_of)
+            yield from self._reviser.revise(complete_as_of)
             yield from self._estimates.attempt(self._publisher.deliver)
+            self._is_current = True
         if publishing or self._context.store.rejects.count_unlettered():
             yield from self._dead_letters.attempt(lambda: deliver_dead_letters(self._context, self._broker))
-        self._intake.commit_to_group()
 
     def wait(self, seconds: float) -> None:
         """Returns early when there is input, or work."""
-        self._intake.wait(0 if self._has_work(self._context.clock()) else seconds)
+        self._intake.wait(0 if self._has_work() else seconds)
+
+    def is_ready(self) -> bool:
+        """Whether every population has been brought up to date since the start."""
+        return self._is_current and not self._reviser.is_behind(self._context.clock())
 
     def is_idle(self) -> bool:
         """Whether all that was read has been estimated and delivered."""
         store = self._context.store
-        waiting = store.revisions.backlog()[0] or store.rejects.count_unlettered()
-        return not waiting and not self._reviser.due(self._context.clock())
+        return not (self._has_work() or store.revisions.backlog()[0] or store.rejects.count_unlettered())
 
-    def _has_work(self, as_of: float) -> bool:
+    def _has_work(self) -> bool:
         undelivered = self._context.store.revisions.backlog()[0] and self._estimates.backoff.ready
-        return bool(self._reviser.due(as_of) or undelivered)
+        return bool(not self._is_current or self._reviser.due(self._context.clock()) or undelivered)

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from operator import attrgetter
 
 import numpy as np
 import structlog
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from prevalenced._inputs.decoder import Decoder
 from prevalenced._model.days import day_at
 from prevalenced._model.events import Decoded, Events, Record, Rejection
-from prevalenced._model.rows import NO_POPULATION
+from prevalenced._model.rows import NO_POPULATION, Rows
 from prevalenced._service.context import Context
 from prevalenced._service.continuity import fingerprint
 from prevalenced._store.rejects import Reject
@@ -42,7 +43,14 @@ class Ingest:
     ) -> list[Reject]:
         """Call inside a transaction. Returns the rejects that it added."""
         now = self._context.clock()
-        accepted, duplicates, refusals = self._keep_events(decoded.events, arrivals, now)
+        rows = self._rows(decoded.events, arrivals)
+        refused = rows["population"] == _REFUSED
+        refusals = [self._refusal(position) for position in decoded.events.position[refused].tolist()]
+        accepted = self._keep_rows(rows.compress(~refused), now)
+        partitions = np.fromiter(map(attrgetter("partition"), records), np.int64, len(records))
+        pairs = np.unique((partitions[decoded.events.position] << 32 | rows["population"])[~refused])
+        self._store.positions.add_sightings(topic, (divmod(pair, 2**32) for pair in pairs.tolist()))
+
         # A record has one dead letter, which gives its first fault.
         faults = {rejection.position: rejection for rejection in reversed([*decoded.rejections, *refusals])}
         rejects = [
@@ -59,24 +67,27 @@ class Ingest:
             for position, reason, message in sorted(faults.values())
         ]
         self._store.rejects.add(rejects)
+        duplicates = len(rows) - len(refusals) - accepted
         self._store.counters.add("events", {"accepted": accepted, "duplicate": duplicates, "ignored": decoded.ignored})
         return rejects
 
-    def _keep_events(self, events: Events, arrivals: NDArray[np.int64], now: float) -> tuple[int, int, list[Rejection]]:
-        limit = self._context.settings.limits.populations
+    def _rows(self, events: Events, arrivals: NDArray[np.int64]) -> Rows:
+        names = filter(None, dict.fromkeys(events.population))
         numbers = defaultdict(lambda: _REFUSED, {"": NO_POPULATION})
-        numbers.update(self._store.populations.numbers(filter(None, dict.fromkeys(events.population)), limit))
+        numbers.update(self._store.populations.numbers(names, self._context.settings.limits.populations))
         place = np.arange(len(events)) - np.searchsorted(events.position, events.position)
-        rows = self._store.hasher.rows(events, numbers, (arrivals[events.position] << _PLACE_BITS) + place)
-        refused = rows["population"] == _REFUSED
-        added = self._store.events.add(rows.compress(~refused))
+        return self._store.hasher.rows(events, numbers, (arrivals[events.position] << _PLACE_BITS) + place)
 
-        today = day_at(now, self._context.settings.zone)
+    def _keep_rows(self, rows: Rows, now: float) -> int:
+        added, today = self._store.events.add(rows), day_at(now, self._context.settings.zone)
         self._store.populations.mark_changed(added.changed_from, now)
         self._store.populations.mark_late_results((n for n, day in added.results_from.items() if day < today), now)
-        message = (
-            f"There are already {limit} populations. If the population field holds ids, name the right one in "
-            "input.columns.population. Otherwise raise limits.populations."
+        return added.count
+
+    def _refusal(self, position: int) -> Rejection:
+        return Rejection(
+            position,
+            "too_many_populations",
+            f"There are already {self._context.settings.limits.populations} populations. If the population field holds "
+            "ids, name the right one in input.columns.population. Otherwise raise limits.populations.",
         )
-        refusals = [Rejection(at, "too_many_populations", message) for at in events.position[refused].tolist()]
-        return added.count, len(rows) - len(refusals) - added.count, refusals

@@ -11,8 +11,10 @@ from prevalenced._kafka.errors import BrokerError
 from prevalenced._kafka.reader import Batch
 from prevalenced._kafka.writer import Message
 from prevalenced._model.days import day_of
+from prevalenced._model.rows import BEFORE_ALL_DAYS
 from prevalenced._service.context import Context
 from prevalenced._service.continuity import find_recreation, last_landmarks
+from prevalenced._service.share import Share
 from prevalenced._store.revisions import decode_estimate
 
 log = structlog.get_logger()
@@ -21,10 +23,11 @@ _BATCH = 2000
 
 
 class Publisher:
-    def __init__(self, context: Context, broker: Broker) -> None:
+    def __init__(self, context: Context, broker: Broker, share: Share) -> None:
         self._context = context
         self._store = context.store
         self._broker = broker
+        self._share = share
         self._topic = context.settings.kafka.output_topic
 
     def read_back(self) -> Iterator[None]:
@@ -53,7 +56,8 @@ class Publisher:
 
     def deliver(self) -> Iterator[None]:
         """Empties the outbox, yielding after each batch. What the topic refuses stays there."""
-        while outgoing := self._store.revisions.outgoing(_BATCH):
+        self._withdraw_lost_populations()
+        while (outgoing := self._store.revisions.outgoing(_BATCH)) and self._share.is_still_ours():
             failures = self._broker.writer.write(
                 self._topic, [Message(each.key.encode(), each.record) for each in outgoing]
             )
@@ -69,6 +73,15 @@ class Publisher:
                     "Run `prevalenced check` to find the cause."
                 )
             yield
+
+    def _withdraw_lost_populations(self) -> None:
+        store = self._store
+        if lost := [name for name in store.revisions.waiting_populations() if not self._share.owns(name)]:
+            with store.transaction():
+                for name in lost:
+                    store.revisions.withdraw(name)
+                numbers = store.populations.numbers(lost, limit=0).values()
+                store.populations.mark_changed(dict.fromkeys(numbers, BEFORE_ALL_DAYS), self._context.clock())
 
     def _adopt(self, batch: Batch) -> None:
         store, now = self._store, self._context.clock()
@@ -87,7 +100,7 @@ class Publisher:
             store.populations.mark_changed({number: foreign_from[name] for name, number in known.items()}, now)
             store.positions.advance(self._topic, batch.next_offsets)
             store.positions.set_landmarks(self._topic, last_landmarks(store.hasher, batch.records, batch.next_offsets))
-        if known:
+        if known and not self._context.settings.kafka.sharded:
             log.warning(
                 "the output topic has revisions that this store did not make; expect that after a restore, "
                 "and otherwise give each daemon its own kafka.output_topic",

@@ -34,8 +34,18 @@ class Reviser:
         self._bursts: dict[str, tuple[int, float, float]] = {}
         self._recipes: dict[str, str] = {}
         self._gap_accepted_at: float | None = None
-        for population in context.store.populations.all():
-            self._announce(population.name)
+        self._owns: Callable[[str], bool] = lambda name: False
+        if not context.settings.kafka.sharded:
+            self._owns = lambda name: True
+            self._announce_all_but([])
+
+    def answer_for(self, owns: Callable[[str], bool]) -> None:
+        """Stops exporting the populations that are no longer ours. New ones are exported once they are current."""
+        self._owns, health = owns, self._context.health
+        if not all(map(owns, health.populations)):
+            health.populations = {name: number for name, number in health.populations.items() if owns(name)}
+            health.failing = {name: why for name, why in health.failing.items() if owns(name)}
+            self._tried_at = {name: instant for name, instant in self._tried_at.items() if owns(name)}
 
     def due(self, as_of: float) -> list[Population]:
         """Those that have waited longest come first."""
@@ -53,13 +63,17 @@ class Reviser:
     def revise(self, as_of: float) -> Iterator[None]:
         """Refreshes due populations for one turn, yielding now and then."""
         turn_ends = self._context.timer() + _TURN_SECONDS
-        for population in self.due(as_of):
+        due = self.due(as_of)
+        self._announce_all_but(due)
+        for population in due:
             yield from self._refresh(population, as_of)
             if self._context.timer() > turn_ends:
                 break
 
     def _is_due(self, population: Population, today: int) -> bool:
         now, name = self._context.timer(), population.name
+        if not self._owns(name):
+            return False
         since_tried = now - self._tried_at.get(name, -math.inf)
         if name in self._context.health.failing:
             return since_tried >= _RETRY_SECONDS
@@ -107,6 +121,12 @@ class Reviser:
             own = self._context.settings.of(name)
             self._recipes[name] = recipe_of(own.parameters(), own.estimate.settle_days, self._gap_accepted_at)
         return self._recipes[name]
+
+    def _announce_all_but(self, due: list[Population]) -> None:
+        passed_over = self._context.health.populations.keys() | {population.name for population in due}
+        for population in self._context.store.populations.all():
+            if population.name not in passed_over and population.refreshed_on and self._owns(population.name):
+                self._announce(population.name)
 
     def _announce(self, name: str) -> None:
         health = self._context.health

@@ -1,23 +1,28 @@
 """Keep the main loop running through failures that may pass, and say how it is doing."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 
 import structlog
 
 from prevalenced._inputs.decoder import RegistryUnavailable
-from prevalenced._kafka.broker import connect
+from prevalenced._kafka.broker import Broker, connect
 from prevalenced._kafka.errors import BrokerError, MissingTopicError, OffsetGoneError
-from prevalenced._model.errors import PrevalencedError
+from prevalenced._kafka.membership import Membership
+from prevalenced._model.errors import PrevalencedError, SettingsError
 from prevalenced._service.context import Context
 from prevalenced._service.daemon import Daemon
 from prevalenced._service.intake import HaltedError
 from prevalenced._service.pacing import Backoff
 from prevalenced._service.reviser import Reviser
+from prevalenced._service.shard import Shard
+from prevalenced._service.share import Share, WholeTopic
 from prevalenced._service.vitals import Vitals
 
 log = structlog.get_logger()
 
+_CATCHING_UP = "catching up with the input"
 _WAIT_SECONDS = 2.0
 # Lets a trickle of records gather into batches.
 _SHORTEST_TURN_SECONDS = 0.1
@@ -38,24 +43,45 @@ class Supervisor:
         while True:
             self._turn_began = self._context.timer()
             try:
-                with connect(self._context.settings.kafka) as broker:
-                    self._loop(Daemon(self._context, broker, self._reviser, patient=not self._until_idle))
+                with connect(self._context.settings.kafka) as broker, self._share_on(broker) as share:
+                    self._stay_connected(broker, share)
                 break
-            except (BrokerError, HaltedError, RegistryUnavailable) as error:
+            except BrokerError as error:
                 self._stand_down(error)
         if failing := sorted(self._health.failing):
             raise PrevalencedError(f"No estimate could be made for: {', '.join(failing)}. The log has the cause.")
 
+    @contextmanager
+    def _share_on(self, broker: Broker) -> Iterator[Share]:
+        settings = self._context.settings.kafka
+        if not settings.sharded:
+            yield WholeTopic(broker.cluster)
+            return
+        try:
+            with closing(Membership(settings)) as membership:
+                yield Shard(self._context, broker.cluster, membership)
+        finally:
+            self._reviser.answer_for(lambda population: False)
+
+    def _stay_connected(self, broker: Broker, share: Share) -> None:
+        """A new `Daemon` starts from the store's offsets, so whatever was read and not stored is read again."""
+        while True:
+            try:
+                return self._loop(Daemon(self._context, broker, share, self._reviser, patient=not self._until_idle))
+            except (HaltedError, OffsetGoneError, RegistryUnavailable) as error:
+                self._stand_down(error)
+
     def _loop(self, daemon: Daemon) -> None:
-        self._health.not_ready = "catching up with the input"
         while True:
             self._turn_began = self._context.timer()
             for _ in daemon.turn():
+                self._health.not_ready = self._health.not_ready and _CATCHING_UP
                 self._vitals.progress()
             self._vitals.update()
             self._backoff.succeed()
             self._health.halted = None
-            if self._health.not_ready and not self._reviser.is_behind(self._context.clock()):
+            self._health.not_ready = self._health.not_ready and _CATCHING_UP
+            if self._health.not_ready and daemon.is_ready():
                 self._health.not_ready = None
                 log.info("ready")
             if self._until_idle and daemon.is_idle():
@@ -78,6 +104,6 @@ class Supervisor:
         delay = self._backoff.fail(self._turn_began)
         hopeless = isinstance(error, HaltedError | MissingTopicError)
         if self._until_idle and (hopeless or self._backoff.failing_for >= self._context.settings.kafka.timeout_seconds):
-            raise error if isinstance(error, PrevalencedError) else PrevalencedError(str(error))
+            raise SettingsError(str(error)) if isinstance(error, MissingTopicError) else PrevalencedError(str(error))
         log.error(str(error), retry_in_seconds=delay)
         time.sleep(delay)

@@ -32,6 +32,7 @@ class Vitals:
         health.events = {outcome: events.get(outcome, 0) for outcome in get_args(Outcome)}
         health.rejections = store.counters.totals("rejections")
         health.estimates_published = store.counters.totals("estimates").get("published", 0)
+        health.last_event_at = store.counters.last_event_at()
         health.input_gaps = store.gaps.count()
         health.outbox_records, health.outbox_oldest_at = store.revisions.backlog()
         health.dead_letters_waiting = store.rejects.count_unlettered()

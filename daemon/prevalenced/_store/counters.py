@@ -18,6 +18,13 @@ class Counters:
         rows = self._db.execute("SELECT name, value FROM totals WHERE name GLOB ?", (f"{group}/*",))
         return {name.partition("/")[2]: value for name, value in rows}
 
+    def last_event_at(self) -> float | None:
+        found = self._db.execute("SELECT value FROM facts WHERE name = 'last_event_at'").fetchone()
+        return None if found is None else float(found[0])
+
+    def set_last_event_at(self, instant: float) -> None:
+        self._db.execute("INSERT OR REPLACE INTO facts VALUES ('last_event_at', ?)", (instant,))
+
     def take_arrivals(self, count: int) -> int:
         """The first of `count` fresh arrival numbers."""
         (first,) = self._db.execute("SELECT value FROM facts WHERE name = 'next_arrival'").fetchone()

@@ -68,7 +68,7 @@ class StoredHistory:
 
     def _nearest_test_day(self, query: str, day: int) -> int | None:
         while found := self._db.execute(query, (self._population, day, Result.NEGATIVE.value)).fetchone():
-            day = found[0]
+            day = int(found[0])
             rows = self.standing(day, day)
             if are_valid_tests(rows).any():
                 self._probed[day, day] = rows

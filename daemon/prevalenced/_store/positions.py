@@ -1,7 +1,7 @@
-"""How far each partition has been read."""
+"""How far each partition has been read, and what was in it."""
 
 import sqlite3
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 
@@ -29,6 +29,14 @@ class Positions:
 
     def forget(self, topic: str) -> None:
         self._db.execute("DELETE FROM positions WHERE topic = ?", (topic,))
+
+    def add_sightings(self, topic: str, sightings: Iterable[tuple[int, int]]) -> None:
+        """Pairs of a partition and the id of a population that has a record there."""
+        self._db.executemany("INSERT OR IGNORE INTO sightings VALUES (?, ?, ?)", [(topic, *each) for each in sightings])
+
+    def sightings(self, topic: str) -> list[tuple[int, str]]:
+        query = "SELECT partition, name FROM sightings JOIN populations ON id = population WHERE topic = ?"
+        return self._db.execute(query, (topic,)).fetchall()
 
     def landmarks(self, topic: str) -> dict[int, Landmark]:
         query = "SELECT partition, landmark_offset, landmark FROM positions WHERE topic = ? AND landmark NOTNULL"

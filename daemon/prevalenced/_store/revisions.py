@@ -68,6 +68,16 @@ class Revisions:
                    ORDER BY estimate LIMIT ?"""
         return list(map(Outgoing._make, self._db.execute(query, (limit,))))
 
+    def waiting_populations(self) -> list[str]:
+        query = "SELECT DISTINCT population FROM outbox CROSS JOIN estimates ON id = estimate"
+        return [name for (name,) in self._db.execute(query)]
+
+    def withdraw(self, population: str) -> None:
+        """Forgets the revisions that were never delivered, so that their numbers are free for another member."""
+        waiting = "SELECT id FROM outbox CROSS JOIN estimates ON id = estimate WHERE population = ?"
+        self._db.execute(f"DELETE FROM estimates WHERE id IN ({waiting})", (population,))
+        self._db.execute("DELETE FROM outbox WHERE NOT EXISTS (SELECT 1 FROM estimates WHERE id = estimate)")
+
     def mark_delivered(self, delivered: Iterable[Outgoing]) -> None:
         self._db.executemany("DELETE FROM outbox WHERE estimate = ?", [(each.id,) for each in delivered])
 

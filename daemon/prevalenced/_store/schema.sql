@@ -1,6 +1,6 @@
 -- Store format 1. A later format needs a migration from this one, and a test that opens a store of it.
 
--- The time zone, a check on the hashing key, and the next arrival number.
+-- The time zone, a check on the hashing key, the next arrival number, and when the last record came.
 CREATE TABLE facts (name TEXT PRIMARY KEY, value NOT NULL) WITHOUT ROWID;
 
 -- Counters that survive a restart.
@@ -54,6 +54,14 @@ CREATE TABLE positions (
     landmark_offset INTEGER,
     landmark BLOB,
     PRIMARY KEY (topic, partition)
+) WITHOUT ROWID;
+
+-- The populations that each partition has held, which a sharded group needs to know.
+CREATE TABLE sightings (
+    topic TEXT NOT NULL,
+    partition INTEGER NOT NULL,
+    population INTEGER NOT NULL,
+    PRIMARY KEY (topic, partition, population)
 ) WITHOUT ROWID;
 
 CREATE TABLE gaps (

@@ -1,0 +1,112 @@
+"""A member's share of a sharded group.
+
+A population belongs to whoever has its home: the partition where the Java client puts its name. Records can lie
+elsewhere all the same, through a wrong key or added partitions, and only the member that reads them can know. So each
+member's committed offset carries a note of the homes that it has met in that partition. A member reads every partition
+whose note names a home of its own, and publishes only once all the notes reach as far as the input does.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import structlog
+
+from prevalenced._kafka.cluster import Cluster
+from prevalenced._kafka.membership import Membership
+from prevalenced._kafka.partitioning import partition_of
+from prevalenced._service.context import Context
+from prevalenced._service.pacing import Every
+
+log = structlog.get_logger()
+
+_PATIENCE_SECONDS = 60.0
+
+
+class Shard:
+    def __init__(self, context: Context, cluster: Cluster, membership: Membership) -> None:
+        self._context = context
+        self._cluster = cluster
+        self._membership = membership
+        self._count = 0
+        self._owned: frozenset[int] = frozenset()
+        self._epoch = -1
+        # Other members' partitions that hold records of our populations.
+        self._borrowed: set[int] = set()
+        self._commits: dict[int, tuple[int, str]] = {}
+        # The oldest instant, with its end offsets, that the other members have yet to reach.
+        self._awaited: tuple[float, Mapping[int, int]] | None = None
+        self._complain = Every(_PATIENCE_SECONDS, context.timer)
+
+    def partitions_to_read(self, partitions: list[int]) -> list[int]:
+        self._membership.poll()
+        assignment = self._membership.assignment
+        if self._count != len(partitions):
+            if self._count:
+                log.warning(
+                    "the number of partitions changed, which moves populations", before=self._count, now=len(partitions)
+                )
+            self._count, self._awaited = len(partitions), None
+        if self._owned != assignment.partitions:
+            log.info("assigned", partitions=sorted(assignment.partitions))
+            self._borrowed = set()
+        self._epoch, self._owned = assignment.epoch, assignment.partitions
+        return sorted((self._owned | self._borrowed).intersection(partitions))
+
+    def owns(self, population: str) -> bool:
+        return partition_of(population, self._count) in self._owned
+
+    def keep_up(self) -> None:
+        self._membership.poll()
+
+    def vouch(self, as_of: float, ends: Mapping[int, int], positions: Mapping[int, int]) -> float | None:
+        homes = self._homes_met()
+        self._commits = {
+            each: (positions[each], f"{self._count}:{homes[each]:x}") for each in self._owned if each in positions
+        }
+        self._awaited = awaited_as_of, awaited_ends = self._awaited or (as_of, ends)
+        if not self.is_still_ours():
+            return None
+        notes = self._notes(awaited_ends)
+        if behind := sorted(awaited_ends.keys() - notes.keys()):
+            if as_of - awaited_as_of > _PATIENCE_SECONDS and self._complain.now():
+                log.warning("waiting for other members to read their partitions", partitions=behind)
+            return None
+        ours = sum(1 << partition for partition in self._owned)
+        self._borrowed = {partition for partition, met in notes.items() if met & ours} - self._owned
+        if not self._borrowed <= positions.keys():
+            return None
+        self._awaited = None
+        return awaited_as_of
+
+    def is_still_ours(self) -> bool:
+        return self._membership.assignment.epoch == self._epoch and self._membership.commit(self._commits)
+
+    def _homes_met(self) -> dict[int, int]:
+        """For each partition that we have read, a bit for the home of each population in it."""
+        health = self._context.health
+        homes: defaultdict[int, int] = defaultdict(int)
+        strays = {}
+        for partition, population in self._context.store.positions.sightings(self._context.settings.kafka.input_topic):
+            home = partition_of(population, self._count)
+            homes[partition] |= 1 << home
+            if home != partition and home in self._owned:
+                strays[population] = (home, partition)
+        for population in strays.keys() - health.split:
+            log.warning(
+                "a population has records outside its partition, so this member reads both; "
+                "key the input by population, with the Java client's partitioner",
+                population=population,
+                partition=strays[population][0],
+                found_in=strays[population][1],
+            )
+        health.split = frozenset(strays)
+        return homes
+
+    def _notes(self, ends: Mapping[int, int]) -> dict[int, int]:
+        """The homes met in each partition whose member has read to `ends`, and counts the partitions as we do."""
+        notes = {}
+        for partition, (offset, note) in self._cluster.committed().items():
+            count, _, homes = note.partition(":")
+            if partition in ends and offset >= ends[partition] and count == str(self._count):
+                notes[partition] = int(homes, 16)
+        return notes

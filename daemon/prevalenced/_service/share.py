@@ -1,0 +1,50 @@
+"""The part of the work that is this daemon's. Unless it is sharded, that is all of it."""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+from prevalenced._kafka.cluster import Cluster
+
+
+class Share(Protocol):
+    def partitions_to_read(self, partitions: list[int]) -> list[int]:
+        """Begins a turn, given all the partitions that the input topic has."""
+
+    def owns(self, population: str) -> bool: ...
+
+    def keep_up(self) -> None:
+        """Called between batches of input."""
+
+    def vouch(self, as_of: float, ends: Mapping[int, int], positions: Mapping[int, int]) -> float | None:
+        """Tells the group how far we have read, once our partitions have reached the `ends` taken after `as_of`.
+
+        Returns an instant by which all input for our populations is in the store, or None if that is not known.
+        """
+
+    def is_still_ours(self) -> bool:
+        """Asked just before a write."""
+
+
+class WholeTopic:
+    """Stays out of the group, where a second member would take some partitions and leave each with part."""
+
+    def __init__(self, cluster: Cluster) -> None:
+        self._cluster = cluster
+        self._committed: dict[int, int] = {}
+
+    def partitions_to_read(self, partitions: list[int]) -> list[int]:
+        return partitions
+
+    def owns(self, population: str) -> bool:
+        return True
+
+    def keep_up(self) -> None:
+        pass
+
+    def vouch(self, as_of: float, ends: Mapping[int, int], positions: Mapping[int, int]) -> float | None:
+        if positions != self._committed and self._cluster.commit(positions):
+            self._committed = dict(positions)
+        return as_of
+
+    def is_still_ours(self) -> bool:
+        return True

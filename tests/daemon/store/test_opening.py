@@ -1,0 +1,63 @@
+"""A store that does not suit is refused untouched, with the way out."""
+
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from tests.support.offline import Offline
+from tests.support.programmes import screening
+
+KEY = "a key that lives outside the store"
+
+
+def make_store(directory, settings=None):
+    with Offline(directory, settings) as daemon:
+        daemon.add(screening(0, days=3))
+        daemon.revise()
+
+
+def from_the_future(store):
+    with closing(sqlite3.connect(store / "store.sqlite3")) as db:
+        db.execute("PRAGMA user_version = 2")
+
+
+def overwrite(start, length):
+    def damage(store):
+        with (store / "store.sqlite3").open("r+b") as file:
+            file.seek(start)
+            file.write(b"\xa5" * length)
+
+    return damage
+
+
+FAULTS = {
+    "newer format": (from_the_future, {}, 2, ["format 2", "Upgrade"]),
+    "missing key": (lambda store: (store / "hashing.key").unlink(), {}, 2, ["missing", "store.key_file"]),
+    "another key": (lambda store: None, {"store.key": KEY}, 2, ["another hashing key", "store.key_file"]),
+    "another time zone": (lambda store: None, {"timezone": "Asia/Tokyo"}, 2, ['timezone = "UTC"', "store.path"]),
+    "damaged header": (overwrite(0, 100), {}, 1, ["damaged", "backup"]),
+    "damaged tables": (overwrite(8192, 40_000), {}, 1, ["damaged", "backup"]),
+    "emptied": (lambda store: (store / "store.sqlite3").write_bytes(b""), {}, 1, ["damaged", "backup"]),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_an_unsuitable_store_is_refused_untouched(fault, deployment):
+    damage, settings, status, words = FAULTS[fault]
+    make_store(deployment.store)
+    damage(deployment.store)
+    before = {file.name: file.read_bytes() for file in deployment.store.iterdir()}
+    log = deployment.run_until_idle(settings=settings, status=status).stderr.replace('\\"', '"')
+    assert all(word in log for word in words), log
+    assert {file.name: file.read_bytes() for file in deployment.store.iterdir()} == before
+
+
+def test_the_key_can_live_outside_the_store(tmp_path):
+    (tmp_path / "key").write_text(KEY + "\n")
+    make_store(tmp_path / "store", {"store.key_file": tmp_path / "key"})
+    assert not any(KEY.encode() in file.read_bytes() for file in (tmp_path / "store").iterdir())
+    assert not (tmp_path / "store" / "hashing.key").exists()
+    with Offline(tmp_path / "store", {"store.key": KEY}) as daemon:
+        daemon.add(screening(0, days=3))
+        assert daemon.store.counters.totals("events")["duplicate"] == len(screening(0, days=3))
