@@ -17,11 +17,13 @@ def open_admin(settings: KafkaSettings) -> Any:
     return _open(KafkaAdminClient, settings)
 
 
-def open_consumer(settings: KafkaSettings, **overrides: Any) -> Any:
+def open_consumer(settings: KafkaSettings, *, fetch_max_wait_ms: int = 500, **overrides: Any) -> Any:
     config = {
         "allow_auto_create_topics": False,
         "auto_offset_reset": "none",
         "enable_auto_commit": False,
+        # A waiting fetch must end well before it times out.
+        "fetch_max_wait_ms": min(fetch_max_wait_ms, int(500 * settings.timeout_seconds)),
         "isolation_level": "read_committed",
         "metrics_enabled": False,
     }

@@ -51,6 +51,7 @@ class KafkaSettings(Section):
     timeout_seconds: float = Field(
         20,
         ge=1,
+        le=300,
         description="How long commands and `run --until-idle` wait for a broker before they give up.",
     )
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = Field(

@@ -73,7 +73,8 @@ class EventLog:
                SELECT ?, 0, 0, ?, 0, 0, 0, ?, 0, row_key, reported_at, arrival FROM events AS own
                WHERE row_key != 0 AND person = ? AND EXISTS (
                    SELECT 1 FROM events WHERE row_key != 0 AND row_key = own.row_key AND person != own.person
-                   AND population != 0)""",
+                   AND population != 0)
+               ORDER BY arrival DESC""",
             (NO_POPULATION, Kind.DELETE_ROW.value, NO_CLUSTER, person),
         )
 

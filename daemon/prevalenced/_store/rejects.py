@@ -40,8 +40,11 @@ class Rejects:
             rejects,
         )
 
-    def remove(self, rejects: Iterable[Reject]) -> None:
-        self._db.executemany("DELETE FROM rejects WHERE arrival = ?", [(reject.arrival,) for reject in rejects])
+    def holds(self, arrival: int) -> bool:
+        return self._db.execute("SELECT 1 FROM rejects WHERE arrival = ?", (arrival,)).fetchone() is not None
+
+    def remove(self, arrivals: Iterable[int]) -> None:
+        self._db.executemany("DELETE FROM rejects WHERE arrival = ?", [(arrival,) for arrival in arrivals])
 
     def after(self, arrival: int, limit: int) -> list[Reject]:
         return self._select("arrival > ? ORDER BY arrival LIMIT ?", arrival, limit)

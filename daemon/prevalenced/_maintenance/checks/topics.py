@@ -1,0 +1,118 @@
+"""Check the three topics and the consumer group."""
+
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+
+from prevalenced._inputs.decoder import Decoder
+from prevalenced._kafka.broker import connect
+from prevalenced._kafka.errors import AccessError, MissingTopicError
+from prevalenced._kafka.inspection import Inspector, Retention
+from prevalenced._maintenance.checks.finding import Finding, failure, ok, warning
+from prevalenced._maintenance.checks.retention import dead_letter_retention, input_retention, output_retention
+from prevalenced._service.continuity import find_deletions, find_recreation
+from prevalenced._settings.root import Settings
+from prevalenced._settings.service import KafkaSettings
+from prevalenced._store.store import Store
+
+_SAMPLE_RECORDS = 200
+
+
+def needed_acls(kafka: KafkaSettings) -> str:
+    return "\n".join(
+        [
+            "The daemon needs these:",
+            f"  topic {kafka.input_topic}: Describe, Read",
+            f"  topic {kafka.output_topic}: Describe, Read, Write, and Create until it exists",
+            f"  topic {kafka.dead_letter_topic}: Describe, Write, and Create until it exists",
+            f"  group {kafka.group_id}: Describe, Read",
+            "  the cluster: IdempotentWrite, only before Kafka 2.8",
+            "`check` also needs DescribeConfigs on the three topics, `rejects --retry` Read on the dead letters, "
+            "and `send` Write on the input.",
+        ]
+    )
+
+
+class TopicChecks:
+    def __init__(self, settings: Settings, clients: ExitStack) -> None:
+        """Connects, and leaves the closing to `clients`."""
+        self._settings = settings
+        self._kafka = settings.kafka
+        self._inspector = clients.enter_context(closing(Inspector(settings.kafka)))
+        self._broker = clients.enter_context(connect(settings.kafka))
+
+    def input(self, store: Store | None) -> Iterator[Finding]:
+        topic = self._kafka.input_topic
+        partitions = self._broker.cluster.partitions(topic)
+        self._require(topic, "Read")
+        beginnings = self._broker.errands.beginnings(topic, partitions)
+        yield ok(f"{topic} exists. Partitions: {len(partitions)}.")
+        yield from self._continuity(store, beginnings)
+        if retention := self._inspector.retention(topic):
+            keys_repeat = retention.compacts and self._is_keyed_by_population_or_person(beginnings)
+            yield from input_retention(self._kafka, retention, keys_repeat=keys_repeat)
+        else:
+            yield _unknown_retention(topic)
+
+    def output(self) -> Iterator[Finding]:
+        found = self._own_topic(self._kafka.output_topic, "Read", "Write")
+        yield from output_retention(self._kafka, found) if isinstance(found, Retention) else [found]
+
+    def dead_letters(self) -> Iterator[Finding]:
+        found = self._own_topic(self._kafka.dead_letter_topic, "Write")
+        yield from dead_letter_retention(self._kafka, found) if isinstance(found, Retention) else [found]
+
+    def group(self) -> Iterator[Finding]:
+        if self._inspector.group_is_denied():
+            error = AccessError(f"The broker refuses access to the group {self._kafka.group_id} (kafka.group_id).")
+            if self._kafka.sharded:
+                raise error
+            yield warning(f"{error} The daemon works, but lag tools will not see it. Grant Read on the group.")
+
+    def _own_topic(self, topic: str, *operations: str) -> Retention | Finding:
+        """The retention of a topic that the daemon makes if need be, or why that is not known."""
+        try:
+            self._broker.cluster.partitions(topic)
+        except MissingTopicError:
+            refusal = self._inspector.refusal_to_create(topic)
+            if refusal is None:
+                return ok(f"{topic} does not exist yet. The daemon will make it.")
+            text = f"{topic} does not exist, and the broker will not make it ({refusal}). Create it, and check again."
+            return Finding("failed", text, AccessError(text) if "Authorization" in refusal else None)
+        self._require(topic, *operations)
+        return self._inspector.retention(topic) or _unknown_retention(topic)
+
+    def _require(self, topic: str, *operations: str) -> None:
+        if denied := self._inspector.denied(topic, operations):
+            raise AccessError(f"This client lacks {' and '.join(denied)} on the topic {topic}.")
+
+    def _continuity(self, store: Store | None, beginnings: dict[int, int]) -> Iterator[Finding]:
+        topic, reader, partitions = self._kafka.input_topic, self._broker.errands, list(beginnings)
+        late = [partition for partition, offset in sorted(beginnings.items()) if offset]
+        text = f"{topic} no longer starts at offset 0 in these partitions: {', '.join(map(str, late))}."
+        if late and self._kafka.sharded:
+            yield failure(f"{text} A member that gains one would halt. Send all the events to a new input topic.")
+        elif late and store is None:
+            yield failure(f"{text} A new store would halt. Restore a backup, or run the daemon and then `accept-gap`.")
+        elif store is not None and not store.gaps.waiting():
+            recreation = find_recreation(store, reader, topic, partitions)
+            if gaps := [recreation] if recreation else find_deletions(store, reader, topic, partitions):
+                yield failure(f"The daemon will halt, and record this. {gaps[0].describe()}")
+            elif late:
+                yield warning(f"{text} The store has those events, but cannot be rebuilt. Make regular backups.")
+
+    def _is_keyed_by_population_or_person(self, beginnings: dict[int, int]) -> bool:
+        """Judged from the newest records of the fullest partition."""
+        topic, reader = self._kafka.input_topic, self._broker.errands
+        ends = reader.ends(topic, beginnings)
+        fullest = max(ends, key=lambda partition: ends[partition] - beginnings[partition])
+        records = list(reader.look_up(topic, fullest, range(ends[fullest] - _SAMPLE_RECORDS, ends[fullest])))
+        if not records:
+            return False
+        events = Decoder(self._settings).decode_records(records, time.time()).events
+        keys = ((records[at].key or b"").decode(errors="replace").strip('"') for at in events.position.tolist())
+        return any(key and key in ids for key, *ids in zip(keys, events.population, events.person, strict=True))
+
+
+def _unknown_retention(topic: str) -> Finding:
+    return warning(f"The broker will not show the retention and compaction of {topic}. Grant DescribeConfigs on it.")

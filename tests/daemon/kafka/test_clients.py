@@ -1,0 +1,16 @@
+from contextlib import closing
+
+import pytest
+
+from prevalenced._kafka.broker import connect
+from prevalenced._kafka.membership import Membership
+from prevalenced._kafka.writer import Message
+from prevalenced._settings.load import settings_from
+
+
+@pytest.mark.parametrize("seconds", [1, 300])
+def test_the_clients_work_at_both_limits_of_the_timeout(topics, seconds):
+    kafka = settings_from(topics.settings | {"kafka.timeout_seconds": seconds}).kafka
+    with connect(kafka) as broker, closing(Membership(kafka)):
+        assert broker.writer.write(topics.input, [Message(None, b"{}", partition=0)]) == [None]
+        assert [record.value for record in broker.stream.look_up(topics.input, 0, [0])] == [b"{}"]
