@@ -1,5 +1,6 @@
 """Where the tests find their files and programs."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -14,5 +15,7 @@ needs_real = pytest.mark.skipif(not REAL.is_dir(), reason="the public data sets 
 
 
 def needs_program(*names):
+    """Skips where a program is absent, but never in CI, which installs them all but Docker."""
     missing = [name for name in names if shutil.which(name) is None]
-    return pytest.mark.skipif(bool(missing), reason=f"not installed: {', '.join(missing)}")
+    may_skip = "docker" in missing or not os.environ.get("CI")
+    return pytest.mark.skipif(bool(missing) and may_skip, reason=f"not installed: {', '.join(missing)}")

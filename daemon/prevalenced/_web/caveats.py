@@ -13,11 +13,9 @@ from prevalenced._web.wording import count, day
 _QUIET_DAYS = 4
 _HALTS = {
     "input_gap": "records were lost from the input topic before they were read",
-    "partitions_changed": "the input topic's number of partitions changed",
 }
 _FAILURES = {
     "estimate_error": "computing them fails",
-    "split_across_partitions": "its events are spread over several partitions",
 }
 
 

@@ -43,9 +43,7 @@ class _Estimates(Handler):
         await self.stream(json_chunks(records))
 
     def records(self, query: Query) -> Iterator[bytes]:
-        for population in sorted(self.site.health.populations):
-            if query.population in (None, population):
-                yield from self.site.reader.estimates_json(population, query.start, query.end, query.as_of)
+        return self.site.reader.estimates_json(query.population, query.start, query.end, query.as_of)
 
 
 class _EstimatesCsv(_Estimates):

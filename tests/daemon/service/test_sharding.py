@@ -117,6 +117,7 @@ def test_members_come_and_go_under_a_live_feed(group):
 
     fourth.wait_for(lambda: sorted(name for each in group.members for name in group.exported(each)) == POPULATIONS)
     assert_revisions_are_sound(group.topics.published())
+    fourth.wait_for(lambda: fourth.estimates() == group.topics.newest())
     alone = {"kafka.output_topic": f"{group.topics.name}-alone", "kafka.group_id": f"{group.topics.name}-alone"}
     group.deployment.run_until_idle(settings=QUICK | alone)
     assert content(group.topics.newest()) == content(group.topics.newest(alone["kafka.output_topic"]))

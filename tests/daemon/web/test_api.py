@@ -34,12 +34,12 @@ def test_the_answer_is_every_record_by_population_and_date(serve, days):
     assert ask(served, "population=&from=&to=%20&as_of=") == expected
 
 
-def test_only_the_populations_that_the_daemon_answers_for_are_served(serve):
+def test_the_api_answers_for_the_whole_group_and_the_page_for_this_member(serve):
     served = serve([record(population="kept"), record(population="lost")])
     served.health.populations = {"kept": 1}
-    assert [each["population"] for each in ask(served)] == ["kept"]
-    assert ask(served, "population=lost") == ask(served, "population=unheard-of") == []
-    assert "lost" not in served.get("/api/v1/estimates.csv").text
+    assert [each["population"] for each in ask(served)] == ["kept", "lost"]
+    assert ask(served, "population=unheard-of") == []
+    assert "lost" in served.get("/api/v1/estimates.csv").text
     assert "population=lost" not in served.get("/").text
     assert served.get("/?population=lost").status == 404
 

@@ -108,9 +108,7 @@ def test_each_doubt_about_the_data_is_told_and_no_other(serve):
         ("not_ready", "the broker does not answer", "not ready: the broker does not answer."),
         ("alive", False, "stopped making progress"),
         ("halted", "input_gap", "records were lost"),
-        ("halted", "partitions_changed", "number of partitions changed"),
         ("failing", {"campus": "estimate_error"}, "computing them fails"),
-        ("failing", {"campus": "split_across_partitions"}, "spread over several partitions"),
     ],
 )
 def test_a_daemon_in_trouble_says_so(serve, field, value, words):

@@ -1,0 +1,69 @@
+# Each target sets up what it needs, in .venv. Only Python 3.11 or later and make are required.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test lint generate bench soak study test-oldest test-newest constraints clean
+
+demo: $(VENV)/.demo
+	@$(BIN)/prevalenced demo
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest --numprocesses auto --dist loadfile $(TESTS)
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Reference tables, schemas and dashboards come from the code.
+generate: $(VENV)/.test
+	$(BIN)/python -m tools.reference
+	$(BIN)/python -m tools.schemas
+	$(BIN)/python -m tools.dashboards
+
+soak: $(VENV)/.test
+	$(BIN)/python -m tests.soak
+
+study: $(VENV)/.test
+	$(BIN)/prevalenced study
+
+# The tests on the oldest and the newest versions that pyproject.toml allows.
+test-oldest: RESOLUTION := lowest-direct
+test-newest: RESOLUTION := highest
+test-oldest test-newest: $(VENV)/.uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)-$@
+	$(BIN)/uv pip install --quiet --python $(VENV)-$@ --resolution $(RESOLUTION) --editable '.[demo,study]' --group test
+	$(VENV)-$@/bin/python -m pytest --numprocesses auto --dist loadfile $(TESTS)
+
+constraints: $(VENV)/.uv
+	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --group test --group lint --universal --python-version 3.11 \
+		--upgrade --no-header --no-annotate --output-file constraints.txt
+
+clean:
+	rm -rf $(VENV) $(VENV)-* build dist study-output
+
+# Dependency groups need pip 25.1.
+$(VENV)/.pip:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet 'pip>=25.1'
+	@touch $@
+
+$(VENV)/.demo: $(VENV)/.pip pyproject.toml constraints.txt
+	$(INSTALL) --editable '.[demo]'
+	@touch $@
+
+$(VENV)/.test: $(VENV)/.pip pyproject.toml constraints.txt
+	$(INSTALL) --editable '.[demo,study]' --group test
+	@touch $@ $(VENV)/.demo
+
+$(VENV)/.lint: $(VENV)/.test
+	$(INSTALL) --group lint
+	@touch $@
+
+$(VENV)/.uv: $(VENV)/.pip
+	$(BIN)/python -m pip install --quiet uv
+	@touch $@
