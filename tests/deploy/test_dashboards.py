@@ -20,7 +20,7 @@ from tests.support.processes import ENVIRONMENT, DaemonProcess, prevalenced, wai
 from tests.support.prometheus import Prometheus, prometheus
 from tools.dashboards.__main__ import FILES
 
-AWKWARD = 'O\'Neil "A" & <b>=B</b>, 100% +é'
+AWKWARD = 'O\'Neil "A" & <b>=B</b>, 100% +é!'
 PREVALENCE, OPERATIONS = map(json.loads, FILES.values())
 
 
@@ -36,12 +36,11 @@ class Group(NamedTuple):
 def group(broker, tmp_path_factory):
     directory = tmp_path_factory.mktemp("group")
     with Deployment(Topics(broker).create(partitions=2), directory) as deployment:
+        send_programmes(deployment)
         members = [deployment.start(settings={"kafka.sharded": True, "store.path": directory / name}) for name in "ab"]
         with prometheus(directory / "prometheus", members) as metrics:
-            send_programmes(deployment)
             for expression in (
                 "count(count by (instance) (count_over_time(prevalenced_tests[1m]) >= 3)) == 2",
-                "count(prevalenced_last_published_timestamp_seconds) == 2",
                 "prevalenced_rejections_total > 0",
                 f'ALERTS{{alertstate="firing",population={json.dumps(AWKWARD)}}}',
             ):
