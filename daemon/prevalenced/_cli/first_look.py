@@ -96,7 +96,7 @@ def _word_table(title: str, counts: WordCounts) -> Iterator[str]:
 
 
 def _mends(survey: Survey, problems: Sequence[str]) -> dict[str, str]:
-    mends = {}
+    mends: dict[str, str] = {}
     for table, counts, meanings in (
         ("results", survey.results, '"positive, negative or invalid"'),
         ("reasons", survey.reasons, '"scheduled, symptomatic, contact or voluntary"'),
@@ -104,9 +104,7 @@ def _mends(survey: Survey, problems: Sequence[str]) -> dict[str, str]:
         unknown = [word.text for word in counts.words() if word.text and not word.meaning]
         mends |= {f"input.{table}.{json.dumps(text, ensure_ascii=False)}": meanings for text in unknown[:_MOST_WORDS]}
     for problem in problems:
-        for key, value in re.findall(
-            r'(input\.[a-z_]+(?:\.[a-z_]+)?)( = "")?', problem if "ignored," not in problem else ""
-        ):
+        for key, value in re.findall(r'(input\.[a-z_]+(?:\.[a-z_]+)?)( = "")?', problem):
             if key.startswith("input.columns."):
                 mends[key] = '""' if value else '"the column\'s name"'
             elif key in _TEMPLATES:

@@ -59,6 +59,12 @@ class Oddity(Enum):
     MIDNIGHT_UTC = "Times of exactly midnight UTC fall on the day before in this timezone. Send whole days as dates."
     MIXED_ASSAYS = "Results of several assays are being counted together. List those that count in input.test_codes."
     UNUSED_COLUMN = "A column that looks like one of our fields is not used."
+    ABSENT_COLUMN = "A setting has no effect, because the file lacks the column that it needs."
+    GUESSED_PERSON = "A column called just id is taken as the person. If it numbers rows, set input.columns.person_id."
+    SHARED_SPECIMEN = (
+        "Most tests have the same specimen id, so each person's are versions of one test. "
+        'If the column means something else, set input.columns.specimen_id = "".'
+    )
     ROSTER_ELSEWHERE = "The roster names no population that has tests. Give it a population column."
     GUESSED_ENCODING = "The text is not Unicode, so its encoding was guessed. If names look wrong, set input.encoding."
 

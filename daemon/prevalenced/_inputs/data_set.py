@@ -40,6 +40,9 @@ class DataSet:
             if self._is_roster:
                 table = joins_and_leaves(table, interpreter.calendar)
             yield table, self._decode(table, interpreter)
+            if len(self._watch.assays) > 1:
+                mend = 'If the column does not name the assay, set input.columns.test_code = "".'
+                raise InputError(Fault.SEVERAL_ASSAYS.explained(f"{listing(self._watch.assays)} {mend}".strip()))
         if stray := self._stray_days():
             last = Table(notices=[Oddity.STRAY_DATE.notice(stray)])
             yield last, interpreter.interpret(last, self._tomorrow)
@@ -65,9 +68,7 @@ class DataSet:
         decoded = interpreter.interpret(table, self._tomorrow)
         events = decoded.events
         notices = self._watch.notices(table, events.person)
-        if any(notice.kind == Oddity.MIXED_ASSAYS.name.lower() for notice in notices):
-            mend = 'If the column does not name the assay, set input.columns.test_code = "".'
-            raise InputError(Fault.SEVERAL_ASSAYS.explained(f"{listing(self._watch.assays)} {mend}".strip()))
+        self._watch.note_assays(table)
         days, counts = np.unique(events.day[events.kind == Kind.TEST], return_counts=True)
         self._tests_by_day.update(dict(zip(days.tolist(), counts.tolist(), strict=True)))
         return replace(decoded, notices=[*decoded.notices, *notices])

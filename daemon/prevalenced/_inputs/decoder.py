@@ -56,6 +56,7 @@ class Decoder:
             decoded = self._interpreter.interpret(table, self._tomorrows(stamps)[table.position])
             # A record has one dead letter, however many of its parts are faulty.
             rejections = {rejection.position: rejection for rejection in reversed(decoded.rejections)}
+            self._watch.note_assays(table)
             notices = [*decoded.notices, *self._watch.notices(table, decoded.events.person)]
             return replace(decoded, rejections=sorted(rejections.values()), notices=notices)
 

@@ -65,6 +65,9 @@ class Documents:
             )
             for field, name in layout.names.items()
         }
+        if SOURCE_ROW in columns:
+            # Ours is text. A number is some pipeline's line count, and the next file would start it again.
+            columns[SOURCE_ROW] = [key if type(key) is str else "" for key in map(itemgetter(SOURCE_ROW), documents)]
         return Table(position=position, columns=columns, names=dict(layout.names), notices=list(layout.notices))
 
     def _names(self, keys: tuple[str, ...]) -> list[str]:

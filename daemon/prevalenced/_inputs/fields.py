@@ -96,6 +96,8 @@ def layout_of(names: Iterable[str], settings: InputSettings, fields: Fields = EV
             raise RejectedError(Fault.AMBIGUOUS_COLUMNS, f"{name!r} and {rivals[0]!r}: set input.columns.{field}.")
         if field == "date" and rank == _OURS and ranked[1:] and ranked[1][0] == _USUAL:
             notices.append(Oddity.UNUSED_COLUMN.notice(f"To use {ranked[1][1]!r}, set input.columns.date."))
+        if field == "person_id" and rank == _VAGUE and plain_name(name) == "id" and "date" in claims:
+            notices.append(Oddity.GUESSED_PERSON.notice())
         found[field] = name
     return Layout(found, notices)
 

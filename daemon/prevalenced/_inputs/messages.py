@@ -26,6 +26,8 @@ from prevalenced._settings.root import Settings
 Origins: TypeAlias = Callable[[int], Origin]
 
 _MOST_ENVELOPES = 8
+# Few enough to stay in the processor's cache, and for one odd record to slow few others.
+_CHUNK = 256
 
 
 class Messages:
@@ -42,6 +44,12 @@ class Messages:
     def read_texts(
         self, texts: Sequence[bytes | None], position: NDArray[np.int64], origins: Origins, longest: int
     ) -> Table:
+        parts = (slice(start, start + _CHUNK) for start in range(0, len(texts), _CHUNK))
+        return merged(self._read_chunk(texts[part], position[part], origins, longest) for part in parts)
+
+    def _read_chunk(
+        self, texts: Sequence[bytes | None], position: NDArray[np.int64], origins: Origins, longest: int
+    ) -> Table:
         if (documents := parse_objects(texts, longest)) is not None:
             return self.read_documents(documents, position, origins)
         objects: dict[int, Document] = {}
@@ -53,7 +61,7 @@ class Messages:
                 value = text if text is None else self._decode(text, origins(place).header("__value_schema_id"))
             except RejectedError as error:
                 value = error
-            if isinstance(value, dict) and place not in objects:
+            if isinstance(value, dict):
                 objects[place] = value
             else:
                 others.append((place, value))

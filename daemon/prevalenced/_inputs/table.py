@@ -1,8 +1,8 @@
 """What every format is read into: columns of text under our field names."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from itertools import chain
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -39,6 +39,13 @@ class Table:
     def column(self, name: str) -> Sequence[str]:
         return self.columns.get(name) or [""] * len(self)
 
+    def only(self, rows: NDArray[np.bool_]) -> Self:
+        chosen = rows.tobytes()
+        columns: dict[str, Sequence[str]] = {
+            name: list(compress(cells, chosen)) for name, cells in self.columns.items()
+        }
+        return replace(self, position=self.position[rows], columns=columns)
+
     @classmethod
     def of_outcomes(cls, messages: Iterable[tuple[int, Outcomes]]) -> Self:
         table, places, rows = cls(), [], []
@@ -69,9 +76,11 @@ def merged(parts: Iterable[Table]) -> Table:
         whole.position, whole.columns = filled[0].position, filled[0].columns
     elif filled:
         position = np.concatenate([table.position for table in filled])
-        order = np.argsort(position, kind="stable")
-        whole.position = position[order]
+        order = np.argsort(position, kind="stable") if (np.diff(position) < 0).any() else None
+        whole.position = position if order is None else position[order]
         for name in {name for table in filled for name in table.columns}:
-            cells = np.fromiter(chain.from_iterable(table.column(name) for table in filled), object, len(order))
-            whole.columns[name] = cells[order].tolist()
+            cells: list[str] = []
+            for table in filled:
+                cells += table.column(name)
+            whole.columns[name] = cells if order is None else list(map(cells.__getitem__, order.tolist()))
     return whole

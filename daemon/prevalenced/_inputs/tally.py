@@ -44,7 +44,7 @@ class Tally:
             for message, group in groups.items()
         ]
         if self.ignored:
-            lines.append(f"{_rows(self.ignored)} ignored, with no result of an assay that counts (input.test_codes).")
+            lines.append(f"{_rows(self.ignored)} ignored, as holding no result of an assay that counts.")
         return lines + [f"{name}: warning: {message}" for name, message in self._notices]
 
 

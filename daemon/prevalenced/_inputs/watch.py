@@ -8,12 +8,14 @@ from itertools import repeat
 from prevalenced._inputs.catalogue import Oddity, listing
 from prevalenced._inputs.table import Table
 from prevalenced._inputs.values.cells import NO_VALUE, trimmed
+from prevalenced._inputs.values.ids import clean_ids
 from prevalenced._model.events import Notice
 from prevalenced._settings.root import Settings
 
 # Ids are compared until this many are known, which bounds the memory and the time.
-_MOST_IDS = 200_000
+_MOST_IDS = 100_000
 _MOST_ASSAYS = 100
+_SAMPLE = 16
 _MIDNIGHT_UTC = re.compile(r".*[T ]00:00(:00(\.0+)?)?(Z|\+00(:?00)?)")
 
 
@@ -22,7 +24,7 @@ class Watch:
 
     def __init__(self, settings: Settings) -> None:
         self._watches_assays = not settings.input.test_codes
-        self._is_behind_utc = settings.zone.utcoffset(datetime.now(settings.zone)) < timedelta()  # type: ignore[operator]
+        self._is_behind_utc = (datetime.now(settings.zone).utcoffset() or timedelta()) < timedelta()
         self._ids: set[str] | None = set()
         self._bare_ids: set[str] = set()
         self._given: set[str] = set()
@@ -33,16 +35,27 @@ class Watch:
         self._given.update(notice.kind for notice in fresh)
         return fresh
 
+    def note_assays(self, table: Table) -> None:
+        if self._watches_assays and len(self.assays) < _MOST_ASSAYS:
+            codes = {trimmed(cell)[:64] for cell in set(table.columns.get("test_code", ()))} - NO_VALUE - {""}
+            self.assays.update(map(str.upper, codes))
+
     def _all(self, table: Table, people: Sequence[str]) -> Iterator[Notice]:
         if self._has_similar(people):
             yield Oddity.SIMILAR_IDS.notice()
-        if self._watches_assays and len(self.assays) < _MOST_ASSAYS:
-            codes = {trimmed(cell)[:64] for cell in set(table.columns.get("test_code", ()))} - NO_VALUE - {""}
-            self.assays |= codes
-            if len({code.casefold() for code in self.assays}) > 1:
-                yield Oddity.MIXED_ASSAYS.notice(listing(self.assays))
+        if len(self.assays) > 1:
+            yield Oddity.MIXED_ASSAYS.notice(listing(self.assays))
+        specimens = table.columns.get("specimen_id", ())
+        if len(specimens) >= _SAMPLE and len(set(people[:: len(people) // _SAMPLE + 1])) > 2:
+            sample = specimens[:: len(specimens) // _SAMPLE]
+            if len(set(sample)) == 1 and clean_ids(sample[:1])[0][0]:
+                yield Oddity.SHARED_SPECIMEN.notice()
         dates = table.columns.get("date", ())
-        if self._is_behind_utc and len(dates) > 1 and all(map(_MIDNIGHT_UTC.fullmatch, dates[:: len(dates) // 8 + 1])):
+        if (
+            self._is_behind_utc
+            and len(dates) > 1
+            and all(map(_MIDNIGHT_UTC.fullmatch, dates[:: len(dates) // _SAMPLE + 1]))
+        ):
             yield Oddity.MIDNIGHT_UTC.notice()
 
     def _has_similar(self, people: Sequence[str]) -> bool:

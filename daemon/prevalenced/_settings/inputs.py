@@ -1,6 +1,7 @@
 """The settings that say how to read a source, and how much of it to accept."""
 
 import re
+import unicodedata
 from datetime import date
 from pathlib import Path
 from typing import Any, Literal, Self, TypeAlias
@@ -37,7 +38,9 @@ class RegistrySettings(Section):
 
     @field_validator("url")
     @classmethod
-    def _web_address(cls, url: str) -> str:
+    def _web_address(cls, url: str | None) -> str | None:
+        if not url:
+            return None
         parts = urlsplit(url)
         if parts.scheme not in ("http", "https") or not parts.hostname or parts.query or parts.port == 0:
             raise ValueError("must be http://HOST:PORT or https://HOST:PORT")
@@ -90,6 +93,11 @@ class InputSettings(Section):
             raise ValueError("person_id and date are required, so their columns cannot be blank")
         return columns
 
+    @field_validator("date_order", "epoch_times", mode="before")
+    @classmethod
+    def _in_any_case(cls, value: Any) -> Any:
+        return value.strip().lower() if isinstance(value, str) else value
+
     @field_validator("results", "reasons", mode="before")
     @classmethod
     def _meanings_in_any_case(cls, words: Any) -> Any:
@@ -141,5 +149,9 @@ class LimitSettings(Section):
 
 
 def plain_word(word: str) -> str:
-    """What is left of a word without its case, spacing and inner hyphens."""
-    return re.sub(r"[\s_]+|(?<=[^\W\d])-(?=\w)", " ", word.casefold()).strip()
+    """What is left of a word without its case, spacing, inner hyphens and full stop."""
+    return (
+        re.sub(r"[\s_]+|(?<=[^\W\d])-(?=\w)", " ", unicodedata.normalize("NFKC", word).casefold())
+        .strip()
+        .removesuffix(".")
+    )

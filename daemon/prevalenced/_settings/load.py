@@ -56,8 +56,14 @@ def read_settings_file(file: Path) -> Tree:
             raise SettingsError(f"{file} is over 4 MiB, too large for settings. Is -c given a data file?")
         # Notepad writes a byte-order mark, and calls UTF-16 "Unicode".
         wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = data.decode("utf-16" if wide else "utf-8-sig")
-        return tomllib.loads(re.sub(r"\r+\n?", "\n", text))
+        try:
+            return _parse(data.decode("utf-16" if wide else "utf-8-sig"))
+        except UnicodeError:
+            # Notepad's "ANSI". A wrong guess is harmless in a comment, and shows as rejected rows under `input`.
+            tree = _parse(data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"))
+            if wide or not repr({**tree, "input": None}).isascii():
+                raise
+            return tree
     except OSError as error:
         raise SettingsError(f"Cannot read the settings file {file}: {error.strerror}. Check -c.") from None
     except UnicodeError:
@@ -65,6 +71,11 @@ def read_settings_file(file: Path) -> Tree:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = 'Text needs straight quotes, as in timezone = "UTC", and a Windows path single ones.'
         raise SettingsError(f"The settings file {file} is not valid TOML: {error}. {hint}") from None
+
+
+def _parse(text: str) -> Tree:
+    # Text copied from a web page may have no-break spaces.
+    return tomllib.loads(re.sub(r"\r+\n?", "\n", text).replace("\xa0", " "))
 
 
 def setting_fields(model: type[BaseModel] = Settings, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:

@@ -76,13 +76,19 @@ class Changes:
         return [self._row(table, row, key, time, updated=row.get("__op") not in ("c", "r"))]
 
     def _row(self, table: str, image: _Image, key: Any, time: str, *, updated: bool) -> Row:
-        row = self._documents.row(image) | {"reported_at": time, UPDATED: "1" if updated else ""}
+        row = self._fields(image) | {"reported_at": time, UPDATED: "1" if updated else ""}
         return row | {SOURCE_ROW: self._row_key(table, image, key)}
+
+    def _fields(self, image: _Image) -> Row:
+        # In a database, `id` is the row's and not the person's, unless the settings say so.
+        if "id" in image and "id" not in self._settings.columns.values():
+            image = {name: value for name, value in image.items() if name != "id"}
+        return self._documents.row(image)
 
     def _row_key(self, table: str, image: _Image, key: Any) -> str:
         if values := self._primary_key(image, key):
             return _key_text(table, values)
-        row = self._documents.row(image)
+        row = self._fields(image)
         what = "specimen_id" if row.get("specimen_id") else "date"
         if self._settings.primary_key or not (row.get("person_id") and row.get(what)):
             raise RejectedError(Fault.UNKNOWN_ROW)
@@ -140,8 +146,9 @@ def _deletion(row_key: str, time: str) -> Row:
 
 def _time_in(fields: _Image, prefix: str = "") -> int | None:
     for name, unit in _NANOSECONDS.items():
-        if type(count := fields.get(prefix + name)) is int and count > 0:
-            return count * unit // 1000
+        count = text_of(fields.get(prefix + name))
+        if count.isdecimal() and len(count) < 20 and int(count):
+            return int(count) * unit // 1000
     return None
 
 

@@ -18,7 +18,7 @@ from prevalenced._model.events import Rejection
 HEADER_WITHIN = 100
 # The score of a row that is a complete header.
 USABLE = 10
-_FOOTER = re.compile(r"\s*((grand |sub)?totals?\s*(:|\s\d|$)|\(?\d+ rows|# )", re.IGNORECASE)
+_FOOTER = re.compile(r"\s*((grand |sub)?totals?\s*(:|\s\d|$)|\(?\d+ rows|# |\W+$)", re.IGNORECASE)
 LOOKS_LIKE_DATE = re.compile(
     r"(?:[A-Za-z]{3,9},? )?(?:\d{1,4}[-/.] ?\w{1,9}[-/.] ?\d{1,4}|\d\d? ?[A-Za-z]{3,9},? ?\d{2,4}"
     r"|[A-Za-z]{3,9}\.? \d\d?,? \d{4}|20\d{6})(?:[ T].*)?"

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Sequence
 
-from prevalenced._inputs.catalogue import RejectedError
+from prevalenced._inputs.catalogue import Oddity, RejectedError
 from prevalenced._inputs.fields import EVENT_FIELDS, Fields, Layout, fields_claimed, layout_of, plain_name
 from prevalenced._inputs.files.grid import LOOKS_LIKE_DATE, USABLE, Grid
 from prevalenced._inputs.files.wide import date_columns, wide_tables
@@ -23,8 +23,11 @@ _NEEDS = "The method needs one row per test, negatives included, with the person
 
 def header_score(row: Sequence[str], settings: InputSettings) -> int:
     claimed = fields_claimed(row, settings)
-    if "person_id" in claimed and (_is_long(claimed) or date_columns(row, settings)):
-        return USABLE
+    if "person_id" in claimed and _is_long(claimed):
+        return USABLE + 2
+    if "person_id" in claimed and (dates := len(date_columns(row, settings))):
+        # A title or a row of data may have one date, and a word such as "student".
+        return USABLE + 1 if dates > 1 else USABLE if "person_id" in fields_claimed(row[:1], settings) else 0
     return len(claimed & {"person_id", "date", "result"}) if len(row) > 1 else 0
 
 
@@ -48,12 +51,14 @@ def tables_of_grid(grid: Grid, settings: Settings, messages: Messages, origins: 
         and "result" not in source.columns
     ):
         raise InputError(f"It seems to hold totals. {_NEEDS} If it does not, set input.columns.result.")
+    if "date" not in claimed and any(re.fullmatch(r"\d{1,5}", name) for name in header):
+        raise InputError("Its headings are numbers. If they are days, set input.day_zero, or else input.columns.date.")
     for field in ("date", "result"):
         if field not in claimed and not (field == "result" and "type" in claimed):
             raise InputError(
                 f"No column is known to hold the {field}. Set input.columns.{field}.{columns_found(header)}"
             )
-    return "one row for each event", long_tables(grid, layout)
+    return "one row for each event", long_tables(grid, _with_unmet_settings(layout, source))
 
 
 def checked_layout(header: Sequence[str], settings: InputSettings, fields: Fields) -> Layout:
@@ -83,6 +88,14 @@ def columns_found(header: Sequence[str]) -> str:
     if is_data or any(RESULTS.get(plain_word(name)) for name in names) or len(names) < len(list(filter(None, header))):
         return " The first row that names columns must be a header."
     return f" The columns are: {', '.join(name[:40] for name in names[:30])}{', ...' if names[30:] else '.'}"
+
+
+def _with_unmet_settings(layout: Layout, settings: InputSettings) -> Layout:
+    wanted = {field: f"input.columns.{field}" for field, name in settings.columns.items() if name}
+    if settings.test_codes:
+        wanted.setdefault("test_code", "input.test_codes")
+    unmet = [key for field, key in wanted.items() if field in EVENT_FIELDS and field not in layout.names]
+    return layout._replace(notices=[*layout.notices, *(Oddity.ABSENT_COLUMN.notice(f"It is {key}.") for key in unmet)])
 
 
 def _is_long(claimed: Collection[str]) -> bool:

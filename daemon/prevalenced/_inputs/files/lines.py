@@ -6,7 +6,7 @@ from typing import IO
 from prevalenced._model.errors import InputError
 
 # Small enough for a piece's cells to stay in the processor's cache, large enough to spread numpy's overhead.
-_PIECE = 2**19
+_PIECE = 2**17
 
 
 def pieces(stream: IO[str], longest_line: int, line: int = 1) -> Iterator[tuple[int, str]]:

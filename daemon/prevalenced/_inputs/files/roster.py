@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +17,7 @@ from prevalenced._settings.inputs import InputSettings
 
 # A join before a population's first test counts as on that day, whenever that turns out to be.
 _FROM_THE_START = date_of(FIRST_DAY).isoformat()
-_NEVER = re.compile(r"(?<![\d.])9999(?!\d)|^99991231|\.9999$")
+_NEVER = re.compile(r"(?<![\d.])9999(?!\d)|^99991231|\.9999$|^2958465$")  # the last as a serial number
 
 
 def roster_settings(header: Sequence[str], settings: InputSettings) -> InputSettings:
@@ -43,8 +42,7 @@ def joins_and_leaves(roster: Table, calendar: Calendar) -> Table:
 
     def events(kind: str, dates: Sequence[str], rows: NDArray[np.bool_]) -> Table:
         columns = people | {"date": dates, "type": [kind] * len(roster)}
-        chosen = {field: list(compress(cells, rows.tobytes())) for field, cells in columns.items()}
-        return Table(position=roster.position[rows], columns=chosen)
+        return Table(position=roster.position, columns=columns).only(rows)
 
     rejections = [Fault.LEAVES_BEFORE_JOINING.at(line) for line in roster.position[backwards].tolist()]
     rest = Table(names=roster.names, rejections=roster.rejections + rejections, notices=roster.notices)

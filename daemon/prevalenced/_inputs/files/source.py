@@ -67,7 +67,7 @@ class Source:
         for name, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
             if zeros.count(0) * 2 > len(zeros) and head.count(0) * 3 < len(head) * 2:
                 return name
-        if b"\0" in head.rstrip(b"\0")[:256]:
+        if head.rstrip(b"\0").count(0) * 50 > len(head):
             raise InputError("It is not text or a workbook. Save it as CSV, JSON Lines or xlsx.")
         sample = self._unless_utf8()
         if sample is None:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import compress
 
 import numpy as np
 
@@ -16,10 +15,10 @@ from prevalenced._inputs.values.cells import NO_VALUE, trimmed
 from prevalenced._inputs.values.memo import Memo
 from prevalenced._model.days import date_of
 from prevalenced._model.errors import InputError
-from prevalenced._settings.inputs import InputSettings
+from prevalenced._settings.inputs import InputSettings, plain_word
 from prevalenced._settings.root import Settings
 
-_UNTESTED = {"", ".", *map(str.casefold, NO_VALUE)}
+_UNTESTED = {"", *map(plain_word, NO_VALUE)}
 
 
 def date_columns(header: Sequence[str], settings: InputSettings) -> dict[int, str]:
@@ -38,7 +37,8 @@ def wide_tables(grid: Grid, layout: Layout, settings: Settings) -> Iterator[Tabl
     dates = _dates(date_columns(grid.header, settings.input), settings)
     where = {field: grid.header.index(name) for field, name in layout.names.items()}
     names = {**layout.names, "date": f"{len(dates)} headings, from {min(dates.values())} to {max(dates.values())}"}
-    is_tested = Memo[str, bool](lambda cell: trimmed(cell).casefold() not in _UNTESTED)
+    untested = _UNTESTED - set(map(plain_word, settings.input.results))
+    is_tested = Memo[str, bool](lambda cell: plain_word(trimmed(cell)) not in untested)
     for block in grid.data(where["person_id"]):
         people = {field: block.column(index) for field, index in where.items()}
         people["person_id"] = without_totals(people["person_id"])
@@ -50,9 +50,7 @@ def wide_tables(grid: Grid, layout: Layout, settings: Settings) -> Iterator[Tabl
             cells = block.column(index)
             tested = np.frombuffer(bytes(is_tested.each(cells)), np.bool_) & is_someone
             columns = people | {"result": cells, "date": [date] * count}
-            chosen = tested.tobytes()
-            columns = {field: list(compress(column, chosen)) for field, column in columns.items()}
-            parts.append(Table(position=block.position[tested], columns=columns, notices=list(layout.notices)))
+            parts.append(Table(position=block.position, columns=columns, notices=list(layout.notices)).only(tested))
         yield merged(parts)
 
 

@@ -21,22 +21,11 @@ _SHARED_USE = re.compile(rb"""\st=["']s["'][^<>]*+>\s*<(?:\w+:)?v>(\d{1,9})<""")
 
 def checked_workbook(stream: IO[bytes], limit: int) -> IO[bytes]:
     """A copy of exactly what was checked, as an archive may lie about its sizes."""
-    too_large = InputError("The workbook unpacks to more than limits.expanded_bytes. Save the sheet as CSV.")
-    data = stream.read(limit + 1)
-    if len(data) > limit:
-        raise too_large
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = archive.infolist()
-            if "xl/workbook.xml" not in archive.namelist():
-                raise InputError("It is a zip archive but not an xlsx workbook. Unpack it, or save it as xlsx or CSV.")
-            if len(members) > _MOST_PARTS or sum(member.file_size for member in members) > limit:
-                raise too_large
-            parts = {member.filename: archive.open(member).read(member.file_size) for member in members}
-    except InputError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError):
-        raise InputError("The workbook is cut short or damaged. Copy it again.") from None
+    parts = _unpacked(stream, limit)
+    targets = re.findall(rb"""Target=["']([^"']*)""", parts.get("xl/_rels/workbook.xml.rels", b""))
+    uses = re.findall(rb"""\s\w+:id=["']([^"']*)""", parts["xl/workbook.xml"])
+    if len(set(targets)) < len(targets) or len(set(uses)) < len(uses):
+        raise InputError("The workbook is damaged: it lists one sheet twice. Open it and save it again.")
     shared = next((part for name, part in parts.items() if name.lower().endswith("sharedstrings.xml")), b"")
     lengths = list(map(len, re.split(rb"<(?:\w+:)?si[\s>/]", shared)[1:]))
     sheets = [part for part in parts.values() if b"sheetData" in part]
@@ -48,10 +37,27 @@ def checked_workbook(stream: IO[bytes], limit: int) -> IO[bytes]:
     copy = io.BytesIO()
     with zipfile.ZipFile(copy, "w") as archive:
         for name, part in parts.items():
-            # The reader sets memory aside for as many strings as the table claims to have.
-            archive.writestr(name, re.sub(rb"\suniqueCount=", b" count_=", part) if part is shared else part)
+            # Lest the reader set memory aside for as many strings as the table claims to have.
+            archive.writestr(name, part.replace(b"uniqueCount=", b"claimed=", 1) if part is shared else part)
     copy.seek(0)
     return copy
+
+
+def _unpacked(stream: IO[bytes], limit: int) -> dict[str, bytes]:
+    parts = None
+    try:
+        if len(data := stream.read(limit + 1)) <= limit:
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                members = [member for member in archive.infolist() if member.filename]
+                if len(members) <= _MOST_PARTS and sum(member.file_size for member in members) <= limit:
+                    parts = {member.filename: archive.open(member).read(member.file_size) for member in members}
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError):
+        raise InputError("The workbook is cut short or damaged. Copy it again.") from None
+    if parts is None:
+        raise InputError("The workbook unpacks to more than limits.expanded_bytes. Save the sheet as CSV.")
+    if "xl/workbook.xml" not in parts:
+        raise InputError("It is a zip archive but not an xlsx workbook. Unpack it, or save it as xlsx or CSV.")
+    return parts
 
 
 def _cells_spanned(sheet: bytes) -> int:

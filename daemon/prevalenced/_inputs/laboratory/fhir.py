@@ -19,6 +19,8 @@ _STATUSES = {
     "entered-in-error": Status.RETRACTED,
 }
 _MEASUREMENTS = ("valueQuantity", "valueInteger", "valueDateTime", "valuePeriod", "valueRange", "valueRatio")
+# Every observation reads its patient and report again, so their lists must be short.
+_LONGEST_LIST = 64
 # The LOINC panel of questions that are asked when a test is ordered.
 _QUESTION_PANEL = "81959-9"
 
@@ -106,6 +108,7 @@ class _Message:
         yield resource
         for inner in _each(resource, "contained"):
             self._containers[id(inner)] = resource
+            self._by_reference.setdefault(f"{id(resource)}#{_text(inner, 'id')}", inner)
             yield inner
         for entry in _each(resource, "entry"):
             for inner in _each(entry, "resource"):
@@ -114,8 +117,7 @@ class _Message:
     def _resolve(self, holder: _Resource, link: _Resource) -> _Resource:
         reference = _text(link, "reference").split("/_history/")[0]
         if reference.startswith("#"):
-            contained = _each(self._containers.get(id(holder), holder), "contained")
-            return next((each for each in contained if each.get("id") == reference[1:]), {})
+            return self._by_reference.get(f"{id(self._containers.get(id(holder), holder))}{reference}", {})
         relative = "/".join(reference.split("/")[-2:])
         return (self._by_reference.get(reference) or self._by_reference.get(relative, {})) if reference else {}
 
@@ -140,6 +142,8 @@ def _words(part: _Resource) -> list[str]:
 def _each(resource: _Resource, name: str) -> list[_Resource]:
     """The objects under `name`, whether there is one or a list."""
     value = resource.get(name)
+    if isinstance(value, list) and len(value) > _LONGEST_LIST and name not in ("entry", "contained", "result"):
+        raise RejectedError(Fault.TOO_LARGE, f"A resource has more than {_LONGEST_LIST} of {name}.")
     return [each for each in (value if isinstance(value, list) else [value]) if isinstance(each, dict)]
 
 

@@ -16,6 +16,8 @@ _STATUSES = {"C": Status.CORRECTED, "A": Status.CORRECTED, "": Status.FINAL, "F"
 _STATUSES |= dict.fromkeys("WDX", Status.RETRACTED) | dict.fromkeys("PRS", Status.PRELIMINARY)
 # Pending, not asked, order detail, and a change of status: these need not carry a result.
 _MAY_BE_EMPTY = ("I", "N", "O", "U")
+# Longer than any id or code that is accepted.
+_LONGEST_VALUE = 300
 _WORDED_TYPES = ("", "CE", "CWE", "CNE", "CF", "ST", "TX", "FT", "ID", "IS")
 
 
@@ -27,7 +29,7 @@ def hl7_rows(text: str, observations: Observations, arrival: int) -> list[Row | 
     """Of one message or a batch of them."""
     messages: list[list[str]] = []
     for line in re.split(r"[\r\n]+", text):
-        segment = line.lstrip(PADDING).rstrip("\x1c\x1a")
+        segment = line.lstrip(PADDING).rstrip(PADDING)
         if segment.startswith("MSH"):
             messages.append([])
         if segment and not segment.startswith(_BATCH_SEGMENTS):
@@ -47,6 +49,7 @@ class _Segment:
     def __init__(self, line: str = "", marks: str = "|^~\\&") -> None:
         self._marks = marks
         self._fields = line.split(marks[0])
+        self._read: dict[tuple[int, int], str] = {}  # an order's fields are asked for with each of its results
         self.name = self._fields[0]
         if self.name == "MSH":
             self._fields.insert(1, marks[0])  # the separator itself counts as MSH-1
@@ -55,7 +58,9 @@ class _Segment:
         return self._fields[number].split(self._marks[2]) if number < len(self._fields) else [""]
 
     def get(self, number: int, component: int = 1) -> str:
-        return self.part(self.repeats(number)[0], component)
+        if (number, component) not in self._read:
+            self._read[number, component] = self.part(self.repeats(number)[0], component)[:_LONGEST_VALUE]
+        return self._read[number, component]
 
     def part(self, repeat: str, component: int) -> str:
         """The first subcomponent, unescaped."""
@@ -85,6 +90,8 @@ def _observations(lines: list[str], observations: Observations) -> Iterator[Obse
     if not _START.match(lines[0]) or len(set(marks)) < 5:
         raise RejectedError(Fault.BAD_MESSAGE, "MSH does not declare five different separators.")
     header, *segments = (_Segment(line, marks) for line in lines)
+    if not _is_whole(segments):
+        raise RejectedError(Fault.BAD_MESSAGE, "A line is not a segment. Has the message been wrapped?")
     if header.get(9) in ("OUL", "") or (header.get(9) == "ORU" and not _has_order(segments)):
         raise RejectedError(Fault.BAD_MESSAGE, "It is not an ORU message with an OBR or OBX segment.")
     for order in _orders(segments) if header.get(9) == "ORU" else ():
@@ -96,6 +103,17 @@ def _observations(lines: list[str], observations: Observations) -> Iterator[Obse
         for result in order.results or ([_Segment()] if order.request.get(25) == "X" else []):
             if result.get(5) or result.get(5, 2) or result.get(11) not in _MAY_BE_EMPTY:
                 yield _observation(person, order, result, header.time(7))
+
+
+def _is_whole(segments: list[_Segment]) -> bool:
+    """A wrapped OBX would lose the status that withdraws it. Notes often have line breaks, and are not read."""
+    last = "MSH"
+    for segment in segments:
+        if re.fullmatch("[A-Z][A-Z0-9]{2}", segment.name):
+            last = segment.name
+        elif last != "NTE":
+            return False
+    return True
 
 
 def _has_order(segments: list[_Segment]) -> bool:

@@ -66,15 +66,17 @@ class Observation:
 
 class Observations:
     def __init__(self, settings: Settings) -> None:
-        self.identifier_type = settings.input.identifier_type
+        self._identifier_type = settings.input.identifier_type
         self._codes = {code.casefold() for code in settings.input.test_codes}
         self._results = Vocabulary(RESULTS, settings.input.results)
         self._style = DateStyle(zone=settings.zone, order="mdy")
 
     def person_among(self, identifiers: Sequence[tuple[str, Sequence[str]]]) -> str:
         """From a patient's identifiers, each with its type and issuer."""
-        wanted = (self.identifier_type or "").casefold()
+        wanted = (self._identifier_type or "").casefold()
         given = [(value, labels) for value, labels in identifiers if value]
+        if len(given) == 1 and not any(given[0][1]):
+            return given[0][0]  # it says nothing of its type, and there is no other
         values = {value for value, labels in given if not wanted or wanted in map(str.casefold, labels)}
         if len(values) > 1 or (given and not values):
             types = sorted({labels[0] for _, labels in given if labels and re.fullmatch("[A-Z]{2,5}", labels[0])})
@@ -116,13 +118,11 @@ class Observations:
 
     def _row(self, panel: list[Observation], arrival: int) -> Row:
         """One specimen is one test: positive if any of its assays is, after each assay's own revisions."""
-        latest: dict[str, Status] = {}
+        assays: dict[str, list[Observation]] = {}
         for each in panel:
-            # A message may withdraw a result and give the right one beside it.
-            rank = Status.PRELIMINARY if each.status is Status.RETRACTED else each.status
-            latest[each.code] = max(latest.get(each.code, rank), rank)
-        standing = [each for each in panel if each.status == latest[each.code]]
-        chosen = max(standing, key=lambda each: self._results.meaning(self._word(each))) if standing else panel[0]
+            assays.setdefault(each.code, []).append(each)
+        standing = list(filter(None, map(self._newest, assays.values())))
+        chosen = max(standing, key=self._meaning) if standing else panel[0]
         revised = any(each.status >= Status.CORRECTED for each in panel)
         status = Status.RETRACTED if not standing else Status.CORRECTED if revised else chosen.status
         reported_at = self._reported_at(panel, status, arrival)
@@ -138,6 +138,23 @@ class Observations:
             "reported_at": reported_at,
             "test_code": "" if self._codes else chosen.code,
         }
+
+    def _newest(self, versions: list[Observation]) -> Observation | None:
+        """Of one assay's results, unless that one is withdrawn."""
+        results = [each for each in versions if each.status is not Status.RETRACTED]
+        if not results:
+            return None
+        newest = max(results, key=lambda each: (each.status, self._instants(each.reported)[:1], self._meaning(each)))
+        reported = self._instants(newest.reported)[:1]
+        for withdrawal in (each for each in versions if each.status is Status.RETRACTED):
+            # A message may withdraw one result and give the right one beside it.
+            at = self._instants(withdrawal.reported)[:1]
+            if at > reported or (at == reported and withdrawal.words == newest.words):
+                return None
+        return newest
+
+    def _meaning(self, observation: Observation) -> int:
+        return self._results.meaning(self._word(observation))
 
     def _word(self, observation: Observation) -> str:
         known = {

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 from enum import Enum
-from typing import Any, cast
+from typing import Any
 from uuid import UUID
 
 import numpy as np
@@ -56,9 +56,9 @@ def _number_text(number: "float | np.floating[Any] | Decimal") -> str:
         return ""
     if np.isinf(number):
         return NOT_TEXT
-    if abs(number) >= (2**24 if isinstance(number, np.float32) else _EXACT_BELOW):
+    if abs(float(number)) >= (2**24 if isinstance(number, np.float32) else _EXACT_BELOW):
         return f"{number:.14E}"
-    return str(int(number)) if cast(float, number).is_integer() else str(number)
+    return str(int(number)) if float(number).is_integer() else str(number)
 
 
 def trimmed(text: str) -> str:

@@ -27,7 +27,7 @@ _MONTHS = [
     "december",
 ]
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORECASE)
-_YEAR = r"(?P<year>\d{4}|\d\d)(?![\d:])"
+_YEAR = r"(?P<year>\d{4}|\d\d(?!:))(?!\d)"
 _YEAR_LAST = re.compile(rf"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?{_YEAR}")
 _FORMS = [
     re.compile(pattern, re.IGNORECASE)
@@ -39,7 +39,7 @@ _FORMS = [
     )
 ]
 _CLOCK = re.compile(
-    r"(?:(?:T|,? (?:at )?)?(?P<hour>\d\d?(?=:| ?[ap]\.?m)|\d\d)(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d)"
+    r"(?:(?:[T:]|,? (?:at )?)?(?P<hour>\d\d?(?=:| ?[ap]\.?m)|\d\d)(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d)"
     r"(?:[.,](?P<fraction>\d{1,9}))?)?)?(?: ?(?P<half>[ap])\.?m\.?)?)? ?(?P<zone>[a-z+-].*)?",
     re.IGNORECASE,
 )
@@ -68,7 +68,7 @@ def read_moment(cell: str, style: DateStyle) -> datetime:
     if not text or text in NO_VALUE:
         raise RejectedError(Fault.MISSING_DATE)
     try:
-        if ISO_TIME.fullmatch(text) and text[11:13] != "24":
+        if ISO_TIME.fullmatch(text):
             return datetime.fromisoformat(text)
         if moment := _from_number(text, style):
             return moment
@@ -147,8 +147,6 @@ def _with_clock(day: date, text: str, local: tzinfo) -> datetime:
     hour, minute, second = (int(match[part] or 0) for part in ("hour", "minute", "second"))
     if match["half"]:
         hour = hour % 12 + 12 * (match["half"].lower() == "p") if hour <= 12 else hour
-    if (hour, minute, second) == (24, 0, 0):
-        hour, minute, second = 23, 59, 59
     moment = datetime.combine(day, time(hour, minute, second, _microseconds(match["fraction"] or "")))
     zone = _zone(match["zone"], moment, local) if match["zone"] else None
     # A date with a zone but no time is still that date.

@@ -11,6 +11,9 @@ from prevalenced._inputs.values.cells import NO_VALUE, trimmed
 LONGEST_ID = 256
 LONGEST_POPULATION = 128
 
+# Taken for an id, one of these would make one person of many, or one test of all of a person's.
+_NO_ID = NO_VALUE | {"true", "false", "unknown", "Unknown", "UNKNOWN", "none", "NONE", "undefined", "?", "."}
+_NO_ID |= {"#REF!", "#VALUE!", "#NAME?", "#NUM!", "#DIV/0!"}
 _ORDINARY = (string.ascii_letters + string.digits + "-_:/@#|.").encode()
 _ROUNDED = re.compile(r"\d[.,]\d+[eE]\+?\d+|\d[eE]\+\d+")
 # No id of _ORDINARY characters alone is rounded unless it holds this.
@@ -22,14 +25,14 @@ def clean_ids(cells: Sequence[str]) -> tuple[Sequence[str], dict[int, Fault]]:
     joined = "".join(cells).encode(errors="replace")
     if not joined:
         return cells, {}
-    if max(map(len, cells)) <= LONGEST_ID and NO_VALUE.isdisjoint(cells):
+    if max(map(len, cells)) <= LONGEST_ID and _NO_ID.isdisjoint(cells):
         unusual = joined.translate(None, _ORDINARY)
         if not unusual and not (b"." in joined and _EXPONENT.search(joined)):
             return cells, {}
     ids = [cell if cell.isalnum() and cell.isascii() else _tidy(cell) for cell in cells]
     faults = {}
     for index, text in enumerate(ids):
-        if text in NO_VALUE:
+        if text in _NO_ID:
             ids[index] = ""
         elif len(text) > LONGEST_ID or not _is_text(text):
             ids[index], faults[index] = "", Fault.BAD_ID

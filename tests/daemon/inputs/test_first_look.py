@@ -1,0 +1,60 @@
+"""What `check FILE` prints, and the manual's lists."""
+
+import re
+
+import pytest
+
+from prevalenced._cli.first_look import first_look
+from prevalenced._inputs.catalogue import Fault, Oddity
+from prevalenced._settings.load import load_settings
+from tests.daemon.inputs.reading import EXAMPLES, HEADER
+from tests.support.paths import REPO
+
+
+@pytest.fixture
+def look(capsys, tmp_path):
+    def look(content, config=None, roster=None):
+        if isinstance(content, str):
+            (tmp_path / "events.csv").write_text(content)
+            content = tmp_path / "events.csv"
+        usable = first_look([content], load_settings(config), roster)
+        return usable, re.sub(" +", " ", capsys.readouterr().out.replace(str(content), "FILE"))
+
+    return look
+
+
+def test_it_shows_what_was_understood_and_what_to_set(look):
+    usable, text = look(EXAMPLES / "lab-export.csv", roster=EXAMPLES / "roster.csv")
+    assert not usable
+    for part in (
+        "separated by semicolons",
+        "person_id <- Student ID",
+        "day first (dmy), as line 8 shows",
+        "Not Detected 2 negative",
+        "POSITIVE-NIP 2 unknown",
+        "2 rows rejected as unknown_result, first at line 6",
+        "5 join, 1 leave",
+        'input.results."POSITIVE-NIP" =',
+    ):
+        assert part in text
+    assert "004" not in text
+    assert look(EXAMPLES / "lab-export.csv", EXAMPLES / "lab-export.toml")[0]
+
+
+def test_a_refused_file_still_shows_its_words(look):
+    usable, text = look(HEADER + "".join(f"P{at},03/04/2021,Reaktiv\n" for at in range(3)))
+    assert not usable
+    assert "input.date_order =" in text
+    assert 'input.results."Reaktiv" =' in text
+
+
+@pytest.mark.parametrize("row", ["2021-12-08,neg,jdoe{}", "P{0},2021-12-08,Jane Doe{0}", "P,jdoe,jdoe"])
+def test_it_shows_no_id_or_name(look, row):
+    usable, text = look(HEADER + "".join(row.format(letter) + "\n" for letter in "abcde"))
+    assert not usable
+    assert "doe" not in text.lower()
+
+
+def test_the_manual_lists_every_reason_and_notice():
+    manual = (REPO / "docs" / "inputs.md").read_text()
+    assert [each for each in (*Fault, *Oddity) if f"`{each.name.lower()}`" not in manual] == []

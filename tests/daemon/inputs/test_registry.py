@@ -1,0 +1,178 @@
+"""Schema Registry framing, against a stand-in on loopback that answers as the registry's API reference says."""
+
+import io
+import json
+import socket
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from uuid import UUID
+
+import fastavro
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from prevalenced._inputs.decoder import Decoder, RegistryUnavailable
+from tests.daemon.inputs.reading import NOW, event, from_records, outcome_of, record, settings_of
+
+GUID = UUID(int=7)
+
+
+def avro_record(name="Test", **fields):
+    return {"type": "record", "name": name, "fields": [{"name": key, "type": kind} for key, kind in fields.items()]}
+
+
+def dated(**kind):
+    return avro_record(person_id="string", date=["null", {"type": "long", **kind}], result="string")
+
+
+PLAIN = avro_record(person_id="string", date="string", result="string")
+KEY = avro_record("Key", n="int")
+ROW = dated(**{"connect.name": "io.debezium.time.MicroTimestamp"})
+CHANGE = avro_record("Envelope", before=["null", ROW], after=["null", "Test"], op="string", ts_ms="long")
+SCHEMAS = {
+    1: PLAIN,
+    2: dated(type="int", logicalType="date"),
+    3: dated(logicalType="timestamp-millis"),
+    4: dated(logicalType="timestamp-millis", **{"connect.name": "org.apache.kafka.connect.data.Timestamp"}),
+    5: KEY,
+    6: CHANGE,
+    7: avro_record(x={"type": "array", "items": "null"}),
+    8: avro_record(x=["null", "Test"]),
+    9: {"type": "nonsense"},
+}
+ANSWERS = {f"/schemas/ids/{number}": {"schema": json.dumps(schema)} for number, schema in SCHEMAS.items()} | {
+    f"/schemas/guids/{GUID}": {"schema": json.dumps(PLAIN), "guid": str(GUID)},
+    "/schemas/ids/10": {
+        "schemaType": "JSON",
+        "schema": json.dumps({"properties": {"date": {"oneOf": [{}, {"title": "io.debezium.time.Date"}]}}}),
+    },
+    "/schemas/ids/11": {"schemaType": "PROTOBUF", "schema": 'syntax = "proto3";'},
+    "/schemas/ids/12": {
+        "schema": json.dumps(avro_record("Outer", payload="Test")),
+        "references": [{"name": "Test", "subject": "lab/test", "version": 2}],
+    },
+    "/subjects/lab%2Ftest/versions/2": {"subject": "lab/test", "version": 2, "id": 2, "schema": json.dumps(SCHEMAS[2])},
+}
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.requests.append((self.path, self.headers["Authorization"]))
+        answer = ANSWERS.get(self.path.split("?")[0])
+        status = self.server.failure or (200 if answer else 404)
+        self.send_response(status)
+        self.send_header("Content-Type", "application/vnd.schemaregistry.v1+json")
+        self.end_headers()
+        error = {"error_code": 40403 if status == 404 else status, "message": "No"}
+        self.wfile.write(json.dumps(answer if answer and not self.server.failure else error).encode())
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture(scope="module")
+def server():
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.requests, server.failure = [], None
+        server.settings = {"url": f"http://127.0.0.1:{server.server_port}/"}
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def registry(server):
+    server.requests.clear()
+    yield server
+    server.failure = None
+
+
+def avro(schema, value):
+    stream = io.BytesIO()
+    fastavro.schemaless_writer(stream, schema, value)
+    return stream.getvalue()
+
+
+def framed(number, value):
+    return b"\0" + number.to_bytes(4) + (value if isinstance(value, bytes) else avro(SCHEMAS[number], value))
+
+
+def test_every_framing_and_one_request_for_each_schema(registry):
+    body, guid = avro(PLAIN, event()), b"\1" + GUID.bytes
+    values = [
+        framed(1, body),
+        guid + body,
+        record(body, headers=[("__value_schema_id", guid)]),
+        framed(10, json.dumps(event(date=18969)).encode()),
+        framed(12, avro(SCHEMAS[2], event(date=18969))),
+    ]
+    assert from_records(*values * 3, registry=registry.settings).wire == [event()] * 15
+    assert len(registry.requests) == 5
+
+
+def test_framed_json_needs_no_registry():
+    assert from_records(framed(99, json.dumps(event()).encode())).wire == [event()]
+
+
+def test_avros_own_timestamps_are_instants_and_connects_are_not(registry):
+    values = [framed(2, event(date=18969)), *(framed(number, event(date=1639006200000)) for number in (3, 4))]
+    outcome = from_records(*values, registry=registry.settings, timezone="Asia/Tokyo")
+    assert outcome.dates == ["2021-12-08", "2021-12-09", "2021-12-08"]
+
+
+def test_debezium_in_avro_with_an_avro_key(registry):
+    def change(op, number, at, after=None):
+        value = framed(6, {"before": None, "after": after, "op": op, "ts_ms": 1639006200001 + at})
+        return record(value, key=framed(5, {"n": number}))
+
+    rows = [event(person_id=person, date=1639006200000000) for person in "AB"]
+    changes = [change("c", 1, 0, rows[0]), change("c", 2, 0, rows[1]), change("d", 1, 1)]
+    assert from_records(*changes, registry=registry.settings).counted() == {"2021-12-08": (1, 0)}
+
+
+@pytest.mark.parametrize(
+    ("number", "cause"), [(404, "does not have"), (7, "endless"), (8, "itself"), (9, "not a valid"), (11, "Protobuf")]
+)
+def test_a_schema_that_cannot_be_used_is_a_rejection(registry, number, cause):
+    outcome = from_records(*[framed(number, b"\xfe\xff\xff\xff\x0f")] * 2, registry=registry.settings)
+    assert (outcome.reasons, len(registry.requests)) == (["unknown_schema"] * 2, 1)
+    assert cause in outcome.rejections[0].message
+
+
+def test_bytes_that_do_not_fit_the_schema(registry):
+    good = framed(1, event())
+    assert from_records(good[:-1], good + b"\0", registry=registry.settings).reasons == ["unreadable"] * 2
+
+
+@pytest.mark.parametrize("status", [200, 401, 403, 429, 500, 503])
+def test_a_registry_in_trouble_is_a_reason_to_wait(registry, status):
+    decoder, batch = Decoder(settings_of({"registry": registry.settings})), [record(framed(1, event()))]
+    registry.failure = status
+    with pytest.raises(RegistryUnavailable, match=r"input\.registry"):
+        decoder.decode_records(batch, NOW)
+    registry.failure = None
+    assert outcome_of([decoder.decode_records(batch, NOW)]).wire == [event()]
+
+
+def test_a_registry_that_is_down():
+    with socket.socket() as unlistening:
+        unlistening.bind(("127.0.0.1", 0))
+        down = {"url": f"http://127.0.0.1:{unlistening.getsockname()[1]}"}
+        assert from_records(event(), registry=down).wire == [event()]
+        with pytest.raises(RegistryUnavailable, match=r"input\.registry\.url"):
+            from_records(framed(1, event()), registry=down)
+
+
+def test_credentials(registry, tmp_path):
+    (tmp_path / "password").write_text("open\n")
+    for credentials in ({"username": "me", "password_file": tmp_path / "password"}, {"password": "token"}):
+        from_records(framed(1, event()), registry=registry.settings | credentials)
+    assert [header for _, header in registry.requests] == ["Basic bWU6b3Blbg==", "Bearer token"]
+
+
+@settings(derandomize=True, deadline=None, max_examples=10, database=None)
+@given(st.lists(st.tuples(st.integers(1, 12), st.binary(max_size=40)), min_size=30, max_size=30))
+def test_no_framed_bytes_raise(server, values):
+    outcome = from_records(*(framed(*value) for value in values), registry=server.settings)
+    assert len(outcome.rejections) + len(outcome.events) + outcome.ignored >= len(values)
