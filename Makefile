@@ -24,6 +24,9 @@ generate: $(VENV)/.test
 	$(BIN)/python -m tools.schemas
 	$(BIN)/python -m tools.dashboards
 
+bench: $(VENV)/.test $(VENV)-quix/.installed
+	$(BIN)/python -m benchmarks --quix-python $(VENV)-quix/bin/python $(BENCH)
+
 soak: $(VENV)/.test
 	$(BIN)/python -m tests.soak
 
@@ -62,6 +65,12 @@ $(VENV)/.test: $(VENV)/.pip pyproject.toml constraints.txt
 
 $(VENV)/.lint: $(VENV)/.test
 	$(INSTALL) --group lint
+	@touch $@
+
+# For the benchmark alone, and apart, so that it decides none of our versions.
+$(VENV)-quix/.installed:
+	$(PYTHON) -m venv $(VENV)-quix
+	$(VENV)-quix/bin/python -m pip install --quiet 'quixstreams>=3.23,<4'
 	@touch $@
 
 $(VENV)/.uv: $(VENV)/.pip

@@ -12,7 +12,12 @@ import urllib.request
 from prometheus_client.parser import text_string_to_metric_families
 
 COMMAND = [sys.executable, "-m", "prevalenced"]
-ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith("PREVALENCED_")}
+# Hundreds of processes start, so let them keep their compiled modules.
+ENVIRONMENT = {
+    name: value
+    for name, value in os.environ.items()
+    if not name.startswith("PREVALENCED_") and name != "PYTHONDONTWRITEBYTECODE"
+}
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 

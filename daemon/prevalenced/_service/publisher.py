@@ -36,10 +36,10 @@ class Publisher:
         This is what lets a rebuilt or restored store go on from the topic, and a new topic be filled from the store.
         """
         store, reader = self._store, self._broker.errands
-        if self._broker.cluster.ensure(self._topic):
+        if is_new := self._broker.cluster.ensure(self._topic):
             log.info("made the output topic", topic=self._topic)
         partitions = self._broker.cluster.partitions(self._topic)
-        if not store.positions.of(self._topic) or find_recreation(store, reader, self._topic, partitions):
+        if is_new or not store.positions.of(self._topic) or find_recreation(store, reader, self._topic, partitions):
             with store.transaction():
                 store.positions.forget(self._topic)
                 store.positions.advance(self._topic, dict.fromkeys(partitions, 0))
@@ -72,7 +72,8 @@ class Publisher:
                     f"{self._topic} (kafka.output_topic) refuses writes ({failure}). The outbox keeps the estimates. "
                     "Run `prevalenced check` to find the cause."
                 )
-            yield
+            # At once, so that the store has a landmark by which to tell this topic from a later one.
+            yield from self.read_back()
 
     def _withdraw_lost_populations(self) -> None:
         store = self._store

@@ -14,7 +14,7 @@ from prevalenced._model.errors import PrevalencedError, SettingsError
 from prevalenced._service.context import Context
 from prevalenced._service.daemon import Daemon
 from prevalenced._service.intake import HaltedError
-from prevalenced._service.pacing import Backoff
+from prevalenced._service.pacing import Backoff, Every
 from prevalenced._service.reviser import Reviser
 from prevalenced._service.shard import Shard
 from prevalenced._service.share import Share, WholeTopic
@@ -36,6 +36,7 @@ class Supervisor:
         self._until_idle = until_idle
         self._reviser = Reviser(context, on_change, patient=not until_idle)
         self._backoff = Backoff(context.timer)
+        self._reminder = Every(60, context.timer)
         self._turn_began = context.timer()
 
     def run(self) -> None:
@@ -92,6 +93,7 @@ class Supervisor:
     def _stand_down(self, error: Exception) -> None:
         """Says why, then waits before the next attempt, or gives up."""
         health = self._health
+        is_news = health.not_ready != str(error)
         health.not_ready, health.lag_records = str(error), None
         if isinstance(error, HaltedError):
             health.halted = error.reason
@@ -105,5 +107,9 @@ class Supervisor:
         hopeless = isinstance(error, HaltedError | MissingTopicError)
         if self._until_idle and (hopeless or self._backoff.failing_for >= self._context.settings.kafka.timeout_seconds):
             raise SettingsError(str(error)) if isinstance(error, MissingTopicError) else PrevalencedError(str(error))
-        log.error(str(error), retry_in_seconds=delay)
+        if isinstance(error, HaltedError):
+            # The broker is fine, and the operator who accepts the gap is waiting.
+            delay = min(delay, _WAIT_SECONDS)
+        if is_news or self._reminder.now():
+            log.error(str(error), retry_in_seconds=delay)
         time.sleep(delay)

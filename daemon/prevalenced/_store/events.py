@@ -6,10 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from prevalenced._model.events import Kind, Result
-from prevalenced._model.rows import BEFORE_ALL_DAYS, COLUMNS, NO_CLUSTER, NO_POPULATION, Rows
+from prevalenced._model.rows import BEFORE_ALL_DAYS, COLUMNS, IDENTITY, NO_CLUSTER, NO_POPULATION, Rows
 from prevalenced._store.history import StoredHistory, rows_sharing
 
-_INSERT = f"INSERT OR IGNORE INTO events VALUES ({', '.join('?' * len(COLUMNS))})"
+# A repeat changes nothing, unless it is a recovered reject that had in fact arrived first.
+_INSERT = f"""
+    INSERT INTO events VALUES ({", ".join("?" * len(COLUMNS))}) ON CONFLICT ({", ".join(IDENTITY)})
+    DO UPDATE SET arrival = excluded.arrival WHERE excluded.arrival < arrival"""
 _INSERT_CLUSTER = """
     INSERT INTO clusters VALUES (?, ?, ?, ?) ON CONFLICT (population, person)
     DO UPDATE SET day = excluded.day, bucket = excluded.bucket WHERE (excluded.day, excluded.bucket) < (day, bucket)"""

@@ -39,7 +39,7 @@ def open_store(settings: Settings, *, as_daemon: bool = False) -> Iterator[Store
         except OSError as error:
             raise PrevalencedError(f"Cannot use {directory} as store.path: {error.strerror}.") from None
         db = stack.enter_context(closing(connect(directory)))
-        hasher = _check(db, settings)
+        hasher = check_store(db, settings)
         if as_daemon:
             _keep_private(directory)
         tune_for_writing(db)
@@ -68,7 +68,7 @@ def _lock(directory: Path) -> sqlite3.Connection:
 def _create(settings: Settings) -> None:
     """Builds the database under another name, so that a crash leaves either a whole store or none."""
     directory = settings.store.path
-    if _given_key(settings.store) is None and _kept_key(directory) is None:
+    if given_key(settings.store) is None and _kept_key(directory) is None:
         with open(directory / KEY_FILE, "w", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
             file.write(secrets.token_hex(32) + "\n")
             file.flush()
@@ -87,7 +87,7 @@ def _create(settings: Settings) -> None:
     draft.replace(directory / DATABASE_FILE)
 
 
-def _check(db: sqlite3.Connection, settings: Settings) -> Hasher:
+def check_store(db: sqlite3.Connection, settings: Settings) -> Hasher:
     directory = settings.store.path
     (found,) = db.execute("PRAGMA user_version").fetchone()
     if found > FORMAT:
@@ -121,7 +121,7 @@ def _keep_private(directory: Path) -> None:
 
 
 def _hasher(settings: StoreSettings) -> Hasher:
-    key = _given_key(settings) or _kept_key(settings.path)
+    key = given_key(settings) or _kept_key(settings.path)
     if key is None:
         raise SettingsError(
             f"The hashing key of the store in {settings.path} is missing. "
@@ -130,7 +130,7 @@ def _hasher(settings: StoreSettings) -> Hasher:
     return Hasher(key.encode())
 
 
-def _given_key(settings: StoreSettings) -> str | None:
+def given_key(settings: StoreSettings) -> str | None:
     key = read_secret("store.key", settings.key, settings.key_file)
     if key is not None and len(key) < _MIN_KEY_LENGTH:
         raise SettingsError(f"store.key needs at least {_MIN_KEY_LENGTH} characters. Try: openssl rand -hex 32")

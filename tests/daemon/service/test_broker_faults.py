@@ -1,9 +1,11 @@
 """Outages, refusals, lost records, and the less usual things that producers do."""
 
+import gc
 import json
 import resource
 import shutil
 import signal
+import threading
 from pathlib import Path
 
 import pytest
@@ -11,6 +13,8 @@ from kafka import TopicPartition
 from kafka.admin import ConfigResource
 
 import prevalenced
+from prevalenced._kafka.cluster import Cluster
+from prevalenced._settings.service import KafkaSettings
 from tests.support.broker import Topics
 from tests.support.deployment import Deployment
 from tests.support.processes import wait_for
@@ -72,16 +76,18 @@ def test_the_daemon_waits_out_a_broker_that_is_down_at_the_start_or_later(own_br
 
 @pytest.mark.skipif(not Path("/proc/self/fd").is_dir(), reason="needs /proc to count open files")
 def test_failed_connections_leak_nothing(own_broker):
-    from prevalenced._kafka.cluster import Cluster
-    from prevalenced._settings.service import KafkaSettings
+    def in_use():
+        gc.collect()
+        return len(list(Path("/proc/self/fd").iterdir())), threading.active_count()
 
     own_broker.stop()
     settings = KafkaSettings(bootstrap_servers=own_broker.address).model_copy(update={"timeout_seconds": 0.1})
-    before = len(list(Path("/proc/self/fd").iterdir()))
+    files, threads = in_use()
     for _ in range(5):
         with pytest.raises(prevalenced.PrevalencedError):
             Cluster(settings)
-    assert len(list(Path("/proc/self/fd").iterdir())) <= before
+    assert in_use()[0] <= files
+    assert in_use()[1] <= threads
 
 
 def test_the_outbox_keeps_what_the_output_topic_refuses(deployment):

@@ -10,9 +10,7 @@ from prevalenced._maintenance.checks.finding import Finding, failure, ok, warnin
 from prevalenced._model.errors import PrevalencedError
 from prevalenced._settings.root import Settings
 from prevalenced._store.database import DATABASE_FILE, explaining_failures
-from prevalenced._store.opening import KEY_FILE
-from prevalenced._store.opening import _check as check_store
-from prevalenced._store.opening import _given_key as given_key
+from prevalenced._store.opening import KEY_FILE, check_store, given_key
 from prevalenced._store.store import Store
 
 
