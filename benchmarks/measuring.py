@@ -1,9 +1,7 @@
 """What the benchmarks share: their scratch space, a way to time a process, and the form of a result."""
 
-import os
 import subprocess
 import sys
-import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +9,13 @@ from typing import NamedTuple
 from tests.support.processes import COMMAND, ENVIRONMENT
 
 BASELINES = Path(__file__).parent / "baselines"
+# A child's peak memory starts at its parent's, so a small process must stand between.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 @dataclass(frozen=True)
@@ -48,16 +53,12 @@ class Usage(NamedTuple):
 
 def run(*command: object) -> Usage:
     """Wall time, start-up included, and peak resident memory."""
-    began = time.perf_counter()
-    process = subprocess.Popen(
-        list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, env=ENVIRONMENT
-    )
-    assert process.stderr is not None
-    errors = process.stderr.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{command} failed:\n{errors.decode()[-3000:]}")
-    return Usage(time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e9)
+    launcher = [sys.executable, "-c", _LAUNCHER, *map(str, command)]
+    done = subprocess.run(launcher, capture_output=True, text=True, env=ENVIRONMENT)
+    if done.returncode:
+        sys.exit(f"{command} failed:\n{done.stderr[-3000:]}")
+    seconds, kibibytes = map(float, done.stdout.split())
+    return Usage(seconds, kibibytes * 1024 / 1e9)
 
 
 def prevalenced(*arguments: object) -> Usage:
