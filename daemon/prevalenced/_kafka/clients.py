@@ -11,6 +11,7 @@ from prevalenced._kafka.security import security_options
 from prevalenced._settings.service import KafkaSettings
 
 MAX_WRITE_BYTES = 16 * 2**20
+WRITE_BATCH_BYTES = 2**17
 
 
 def open_admin(settings: KafkaSettings) -> Any:
@@ -19,7 +20,6 @@ def open_admin(settings: KafkaSettings) -> Any:
 
 def open_consumer(settings: KafkaSettings, *, fetch_max_wait_ms: int = 500, **overrides: Any) -> Any:
     config = {
-        "allow_auto_create_topics": False,
         "auto_offset_reset": "none",
         "enable_auto_commit": False,
         # A waiting fetch must end well before it times out.
@@ -37,9 +37,8 @@ def open_producer(settings: KafkaSettings) -> Any:
         settings,
         acks="all",
         enable_idempotence=True,
-        allow_auto_create_topics=False,
         metrics_enabled=False,
-        batch_size=2**17,
+        batch_size=WRITE_BATCH_BYTES,
         linger_ms=50,
         max_request_size=MAX_WRITE_BYTES,
         max_block_ms=timeout_ms,

@@ -1,7 +1,7 @@
 """Ask how the topics are set up and what this client may do, without changing anything."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from kafka import errors
 from kafka.admin import ConfigResource
@@ -32,20 +32,24 @@ class Inspector:
 
     def retention(self, topic: str) -> Retention | None:
         """None if the broker will not say."""
-        with explaining_failures(self._settings):
-            described = self._admin.describe_configs([ConfigResource("topic", topic)], config_filter="all")
-        # kafka-python drops a refusal, and leaves the topic without entries.
-        configs = {name: entry["value"] for name, entry in described.get("topic", {}).get(topic, {}).items()}
+        configs = self._configs(topic)
         if not (policy := configs.get("cleanup.policy")):
             return None
         limits = configs if "delete" in policy else {}
         return Retention("compact" in policy, _limit(limits, "retention.ms"), _limit(limits, "retention.bytes"))
 
+    def largest_batch(self, topic: str) -> int | None:
+        return _limit(self._configs(topic), "max.message.bytes")
+
+    def short_of_replicas(self, topic: str) -> list[int]:
+        """The partitions with too few replicas in sync to take a write."""
+        needed = _limit(self._configs(topic), "min.insync.replicas") or 1
+        partitions = self._description(topic)["partitions"]
+        return sorted(each["partition_index"] for each in partitions if len(each["isr_nodes"]) < needed)
+
     def denied(self, topic: str, operations: tuple[str, ...]) -> list[str]:
         """Those of `operations` that the broker says are not allowed. Not every broker says."""
-        with explaining_failures(self._settings):
-            (description,) = self._admin.describe_topics([topic])
-        allowed = description.get("authorized_operations")
+        allowed = self._description(topic).get("authorized_operations")
         return [operation for operation in operations if allowed and operation.upper() not in allowed]
 
     def group_is_denied(self) -> bool:
@@ -68,6 +72,16 @@ class Inspector:
             except errors.BrokerResponseError as error:
                 return type(error).__name__
         return None
+
+    def _description(self, topic: str) -> Any:
+        with explaining_failures(self._settings):
+            return self._admin.describe_topics([topic])[0]
+
+    def _configs(self, topic: str) -> dict[str, str | None]:
+        """Empty if the broker refuses, as kafka-python drops the refusal."""
+        with explaining_failures(self._settings):
+            described = self._admin.describe_configs([ConfigResource("topic", topic)], config_filter="all")
+        return {name: entry["value"] for name, entry in described.get("topic", {}).get(topic, {}).items()}
 
 
 def _limit(configs: Mapping[str, str | None], name: str) -> int | None:

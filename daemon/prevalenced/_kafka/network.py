@@ -1,5 +1,6 @@
 """Watch kafka-python's connections. Left alone, it reports every failure of one as a timeout."""
 
+import traceback
 from typing import Any
 
 from kafka import errors
@@ -23,6 +24,9 @@ def open_network(settings: KafkaSettings, options: dict[str, Any]) -> Any:
 class _Connections(KafkaConnectionManager):  # type: ignore[misc]
     def __init__(self, settings: KafkaSettings, loop: Any, options: dict[str, Any]) -> None:
         super().__init__(loop, **options)
+        # The clients take an option of this name, and never pass it on. A deleted topic would come back with the
+        # broker's defaults: the output uncompacted, and the input with a week's retention.
+        self.cluster.config["allow_auto_create_topics"] = False
         self._settings = settings
         self._loop = loop
         self._watched: dict[object, Any] = {}
@@ -55,6 +59,10 @@ class _Connections(KafkaConnectionManager):  # type: ignore[misc]
 
     def _note_failure(self, connection: Any, address: str, error: BaseException) -> None:
         stage, is_bootstrap = self._stage(connection, error), self.cluster.is_bootstrap(connection.node_id)
+        if stage in (Stage.CONNECTING, Stage.TLS):
+            # kafka-python leaves the socket open, and only these frames still hold it.
+            for each in filter(None, (error, error.__context__)):
+                traceback.clear_frames(each.__traceback__)
         if self.closed or (stage is Stage.FIRST_REQUEST and self.bootstrapped):
             return
         failure = Failure(address, not is_bootstrap, stage, error)

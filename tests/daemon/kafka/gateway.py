@@ -11,8 +11,8 @@ from contextlib import suppress
 import scramp
 from kafka import errors
 from kafka.admin import ACLOperation
-from kafka.protocol.admin import DescribeConfigsRequest, DescribeConfigsResponse
-from kafka.protocol.metadata import ApiVersionsRequest, ApiVersionsResponse, MetadataRequest, MetadataResponse
+from kafka.protocol.admin import CreateTopicsResponse, DescribeConfigsResponse, DescribeGroupsResponse
+from kafka.protocol.metadata import ApiVersionsRequest, ApiVersionsResponse, MetadataResponse
 from kafka.protocol.sasl import (
     SaslAuthenticateRequest,
     SaslAuthenticateResponse,
@@ -47,7 +47,7 @@ class Gateway(LocalServer):
         self.password, self.tokens = PASSWORD, set()
         # What each accepted sign-in last sent.
         self.sign_ins = []
-        # By topic, the operations allowed. Topics that are not named allow all.
+        # By topic or group, the operations allowed. Those that are not named allow all.
         self.acls = {}
         super().__init__(_Session)
         self.advertised_port = advertise or self.port
@@ -84,10 +84,11 @@ class _Session(socketserver.BaseRequestHandler):
             self._offer_sasl(self._relay(frame))
         elif not self.signed_in:
             raise EOFError
-        elif key == MetadataRequest.API_KEY and self.server.acls:
-            self._limit_metadata(self._relay(frame))
-        elif key == DescribeConfigsRequest.API_KEY and self.server.acls:
-            self._limit_configs(self._relay(frame))
+        elif key in _LIMITS and self.server.acls:
+            kind, limit = _LIMITS[key]
+            response = kind.decode(self._relay(frame), self.version, header=True)
+            limit(response, self.server.acls)
+            self._send(response)
         else:
             _write(self.request, self._relay(frame))
 
@@ -113,22 +114,6 @@ class _Session(socketserver.BaseRequestHandler):
             ApiVersionsResponse.ApiVersion(api_key=key, min_version=0, max_version=top) for key, top in ours.items()
         ]
         return self._send(response)
-
-    def _limit_metadata(self, frame):
-        response = MetadataResponse.decode(frame, self.version, header=True)
-        for topic in response.topics:
-            if (allowed := self.server.acls.get(topic.name)) is not None:
-                topic.authorized_operations = {ACLOperation[name].value for name in allowed}
-                if not allowed:
-                    topic.error_code, topic.partitions = errors.TopicAuthorizationFailedError.errno, []
-        self._send(response)
-
-    def _limit_configs(self, frame):
-        response = DescribeConfigsResponse.decode(frame, self.version, header=True)
-        for result in response.results:
-            if "DESCRIBE_CONFIGS" not in self.server.acls.get(result.resource_name, ["DESCRIBE_CONFIGS"]):
-                result.error_code, result.configs = errors.TopicAuthorizationFailedError.errno, []
-        self._send(response)
 
     def _choose(self, mechanism):
         self.mechanism, self.exchange, offered = mechanism, None, list(self.server.mechanisms)
@@ -172,6 +157,49 @@ class _Session(socketserver.BaseRequestHandler):
             return self.exchange.get_server_first(), False
         self.exchange.set_client_final(message)
         return self.exchange.get_server_final(), True
+
+
+def _limit_metadata(response, acls):
+    for topic in response.topics:
+        if (allowed := acls.get(topic.name)) is not None:
+            topic.authorized_operations = {ACLOperation[name].value for name in allowed}
+            if not allowed:
+                topic.error_code, topic.partitions = _TOPIC_DENIED, []
+
+
+def _limit_configs(response, acls):
+    for result in response.results:
+        if _lacks(acls, result.resource_name, "DESCRIBE_CONFIGS"):
+            result.error_code, result.configs = _TOPIC_DENIED, []
+
+
+def _limit_creation(response, acls):
+    for topic in response.topics:
+        if _lacks(acls, topic.name, "CREATE"):
+            topic.error_code = _TOPIC_DENIED
+
+
+def _limit_groups(response, acls):
+    for group in response.groups:
+        if _lacks(acls, group.group_id, "DESCRIBE"):
+            group.error_code = errors.GroupAuthorizationFailedError.errno
+
+
+def _lacks(acls, name, operation):
+    return operation not in acls.get(name, [operation])
+
+
+_TOPIC_DENIED = errors.TopicAuthorizationFailedError.errno
+# ACLs only rewrite the answers that `check` asks for. They stop no read or write.
+_LIMITS = {
+    kind.API_KEY: (kind, limit)
+    for kind, limit in [
+        (MetadataResponse, _limit_metadata),
+        (DescribeConfigsResponse, _limit_configs),
+        (CreateTopicsResponse, _limit_creation),
+        (DescribeGroupsResponse, _limit_groups),
+    ]
+}
 
 
 def _read(connection):

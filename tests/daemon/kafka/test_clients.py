@@ -3,6 +3,7 @@ from contextlib import closing
 import pytest
 
 from prevalenced._kafka.broker import connect
+from prevalenced._kafka.errors import BrokerError
 from prevalenced._kafka.membership import Membership
 from prevalenced._kafka.writer import Message
 from prevalenced._settings.load import settings_from
@@ -14,3 +15,16 @@ def test_the_clients_work_at_both_limits_of_the_timeout(topics, seconds):
     with connect(kafka) as broker, closing(Membership(kafka)):
         assert broker.writer.write(topics.input, [Message(None, b"{}", partition=0)]) == [None]
         assert [record.value for record in broker.stream.look_up(topics.input, 0, [0])] == [b"{}"]
+
+
+def test_no_client_makes_a_topic_by_asking_for_it(topics):
+    kafka = settings_from(
+        topics.settings | {"kafka.input_topic": f"{topics.name}-typo", "kafka.timeout_seconds": 1}
+    ).kafka
+    with connect(kafka) as broker:
+        assert broker.writer.write(topics.output, [Message(None, b"{}")]) != [None]
+        broker.stream.start_at(kafka.input_topic, {0: 0})
+        with pytest.raises(BrokerError):
+            broker.stream.ends(kafka.input_topic, [0])
+    with topics.admin() as admin:
+        assert [name for name in admin.list_topics() if topics.name in name] == [topics.input]

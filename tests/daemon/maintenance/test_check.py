@@ -122,6 +122,12 @@ def test_each_topics_retention(site, role, configs, alone, sharded, mend):
         assert re.fullmatch(rf"{level} {role[:4]}.* --topic {topic} --add-config \S*{mend}\S*", found)
 
 
+@pytest.mark.parametrize(("name", "value"), [("min.insync.replicas", "2"), ("max.message.bytes", "100")])
+def test_what_makes_a_topic_refuse_writes_is_found(site, name, value):
+    site.topics.create(site.topics.output, configs={"cleanup.policy": "compact", name: value})
+    assert re.fullmatch(f"failed output .*{name}.*", faults(site, 1))
+
+
 @pytest.mark.parametrize(("key", "status"), [(b"default", 1), (b"F", 1), (b"row-17", 0)])
 def test_compaction_fails_where_the_keys_show_that_it_loses_events(site, key, status):
     topic = site.settings["kafka.input_topic"] = f"{site.topics.name}-compacted"
@@ -144,6 +150,22 @@ def test_a_missing_start_matters_according_to_what_the_store_has_read(site):
     assert re.fullmatch(r"failed store .*offsets 5 to 7.*accept-gap.*", faults(site, 1))
     site.command("accept-gap")
     assert faults(site).startswith("warning input")
+
+
+def test_a_missing_right_to_write_or_create_is_found_before_it_is_needed(site):
+    topics = site.topics.create(site.topics.output, configs={"cleanup.policy": "compact"})
+    with Gateway(topics.address) as gateway:
+        gateway.acls = {topics.output: ["DESCRIBE", "READ"], topics.dead: ["DESCRIBE", "WRITE"]}
+        found = faults(site, 1, {"kafka.bootstrap_servers": gateway.address})
+    assert re.fullmatch(r"failed output .* lacks Write .*\nfailed dead .* will not make it.*\nfailed ACLs .*", found)
+
+
+def test_the_group_is_needed_only_when_sharded(site):
+    with Gateway(site.topics.address) as gateway:
+        site.settings["kafka.bootstrap_servers"] = gateway.address
+        gateway.acls = {site.settings["kafka.group_id"]: []}
+        assert re.fullmatch(r"warning group .*lag tools.*", faults(site))
+        assert re.fullmatch(r"failed group .*\nfailed ACLs .*", faults(site, 1, {"kafka.sharded": True}))
 
 
 def test_refused_access_brings_the_list_of_acls(site):

@@ -26,7 +26,7 @@ def input_retention(kafka: KafkaSettings, retention: Retention, *, keys_repeat: 
         yield (
             failure(f"{text}{mend}")
             if kafka.sharded
-            else warning(f"{text} Only a backup can stand in for what is deleted. {mend}")
+            else warning(f"{text} Only a backup can stand in for what is deleted.{mend}")
         )
     elif not retention.compacts:
         yield ok(f"{topic} has unlimited retention.")

@@ -1,14 +1,16 @@
 """Check the three topics and the consumer group."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
+from typing import TypeAlias
 
 from prevalenced._inputs.decoder import Decoder
 from prevalenced._kafka.broker import connect
+from prevalenced._kafka.clients import WRITE_BATCH_BYTES
 from prevalenced._kafka.errors import AccessError, MissingTopicError
 from prevalenced._kafka.inspection import Inspector, Retention
-from prevalenced._maintenance.checks.finding import Finding, failure, ok, warning
+from prevalenced._maintenance.checks.finding import Finding, caught, failure, ok, warning
 from prevalenced._maintenance.checks.retention import dead_letter_retention, input_retention, output_retention
 from prevalenced._service.continuity import find_deletions, find_recreation
 from prevalenced._settings.root import Settings
@@ -16,6 +18,8 @@ from prevalenced._settings.service import KafkaSettings
 from prevalenced._store.store import Store
 
 _SAMPLE_RECORDS = 200
+
+_Judge: TypeAlias = Callable[[KafkaSettings, Retention], Iterator[Finding]]
 
 
 def needed_acls(kafka: KafkaSettings) -> str:
@@ -55,12 +59,10 @@ class TopicChecks:
             yield _unknown_retention(topic)
 
     def output(self) -> Iterator[Finding]:
-        found = self._own_topic(self._kafka.output_topic, "Read", "Write")
-        yield from output_retention(self._kafka, found) if isinstance(found, Retention) else [found]
+        return self._written_topic(self._kafka.output_topic, ("Read", "Write"), output_retention)
 
     def dead_letters(self) -> Iterator[Finding]:
-        found = self._own_topic(self._kafka.dead_letter_topic, "Write")
-        yield from dead_letter_retention(self._kafka, found) if isinstance(found, Retention) else [found]
+        return self._written_topic(self._kafka.dead_letter_topic, ("Write",), dead_letter_retention)
 
     def group(self) -> Iterator[Finding]:
         if self._inspector.group_is_denied():
@@ -69,18 +71,29 @@ class TopicChecks:
                 raise error
             yield warning(f"{error} The daemon works, but lag tools will not see it. Grant Read on the group.")
 
-    def _own_topic(self, topic: str, *operations: str) -> Retention | Finding:
-        """The retention of a topic that the daemon makes if need be, or why that is not known."""
+    def _written_topic(self, topic: str, operations: tuple[str, ...], judge: _Judge) -> Iterator[Finding]:
         try:
             self._broker.cluster.partitions(topic)
         except MissingTopicError:
-            refusal = self._inspector.refusal_to_create(topic)
-            if refusal is None:
-                return ok(f"{topic} does not exist yet. The daemon will make it.")
-            text = f"{topic} does not exist, and the broker will not make it ({refusal}). Create it, and check again."
-            return Finding("failed", text, AccessError(text) if "Authorization" in refusal else None)
+            yield self._creation(topic)
+            return
         self._require(topic, *operations)
-        return self._inspector.retention(topic) or _unknown_retention(topic)
+        retention = self._inspector.retention(topic)
+        yield from judge(self._kafka, retention) if retention else [_unknown_retention(topic)]
+        if short := self._inspector.short_of_replicas(topic):
+            yield failure(
+                f"{topic} refuses writes, as these partitions have fewer replicas in sync than min.insync.replicas: "
+                f"{', '.join(map(str, short))}. Bring the missing brokers back, or lower that setting of the topic."
+            )
+        if (largest := self._inspector.largest_batch(topic)) is not None and largest < WRITE_BATCH_BYTES:
+            yield failure(f"{topic} takes only {largest} bytes at once. Raise its max.message.bytes to 1000000.")
+
+    def _creation(self, topic: str) -> Finding:
+        refusal = self._inspector.refusal_to_create(topic)
+        if refusal is None:
+            return ok(f"{topic} does not exist yet. The daemon will make it.")
+        text = f"{topic} does not exist, and the broker will not make it ({refusal}). Create it, and check again."
+        return caught(AccessError(text)) if "Authorization" in refusal else failure(text)
 
     def _require(self, topic: str, *operations: str) -> None:
         if denied := self._inspector.denied(topic, operations):
