@@ -1,35 +1,65 @@
 """The `prevalenced` command, and its exit statuses."""
 
-import importlib
-import importlib.util
+import io
 import os
 import sys
+from typing import Annotated
 
 import typer
 
+from prevalenced._cli.accept_gap import accept_gap
+from prevalenced._cli.anonymize import anonymize
+from prevalenced._cli.backup import backup
+from prevalenced._cli.check import check
+from prevalenced._cli.demo import demo
+from prevalenced._cli.erase import erase
+from prevalenced._cli.estimate import estimate
+from prevalenced._cli.rejects import rejects
+from prevalenced._cli.run import run
+from prevalenced._cli.send import send
+from prevalenced._cli.sensitivity import sensitivity
+from prevalenced._cli.simulate import simulate
+from prevalenced._cli.study import study
+from prevalenced._cli.tables import tables
 from prevalenced._model.errors import PrevalencedError
 
-_COMMANDS = "demo estimate run send check rejects backup erase accept_gap tables sensitivity anonymize simulate study"
-
 app = typer.Typer(
-    help="Unbiased prevalence from repeated screening tests. Start with: prevalenced demo",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
     # Pretty tracebacks can show local variables, and those hold ids.
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-app.callback()(lambda: None)
-for _name in _COMMANDS.split():
-    if importlib.util.find_spec(f"prevalenced._cli.{_name}"):
-        app.command()(getattr(importlib.import_module(f"prevalenced._cli.{_name}"), _name))
+_DAILY = (demo, estimate, run, send, check)
+_UPKEEP = (rejects, backup, erase, accept_gap)
+_ANALYSIS = (tables, sensitivity, anonymize, simulate, study)
+for _command in (*_DAILY, *_UPKEEP, *_ANALYSIS):
+    app.command()(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print("prevalenced", version("prevalenced"))
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Unbiased prevalence from repeated screening tests. Start with: prevalenced demo"""
 
 
 def main() -> None:
     # The matrices are small, so threads in BLAS only cost time and make sums depend on the core count.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # Windows would otherwise write a redirected file in its own code page.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     try:
         app(prog_name="prevalenced")
     except PrevalencedError as error:
