@@ -37,6 +37,8 @@ inhibit_rules:
     equal: [population]
   - source_matchers: ['alertname=~"DaemonDown|DaemonStalled|BrokerDown|PublishingHalted"']
     target_matchers: ['alertname=~"PopulationMissing|EstimatesAbsent|EstimatesStale|FeedSilent|ConsumerLagging"']
+  - source_matchers: ['alertname=~"DaemonStalled|BrokerDown|PublishingHalted"']
+    target_matchers: ['alertname="DaemonNotReady"']
   - source_matchers: ['alertname="BrokerDown"']
     target_matchers: ['alertname="OutboxStuck"']
   - source_matchers: ['alertname=~"PopulationFailing|NegativesMissing"']

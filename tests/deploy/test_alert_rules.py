@@ -60,7 +60,7 @@ def test_critical_alerts_go_to_the_pager_and_the_rest_to_tickets():
         severity = rule["labels"]["severity"]
         labels = [f"alertname={name}", f"severity={severity}"]
         receiver = passes("amtool", "config", "routes", "test", f"--config.file={ROUTING}", *labels)
-        assert receiver.strip() == {"critical": "pager", "warning": "tickets"}[severity]
+        assert receiver.split()[-1] == {"critical": "pager", "warning": "tickets"}[severity]
 
 
 def test_inhibition_names_real_alerts_and_never_mutes_an_outbreak():

@@ -59,6 +59,17 @@ groups:
           description: '{{ range query "prevalenced_halted == 1" | sortByLabel "instance" }}{{ .Labels.instance }} {{ end }}'
           runbook: docs/alerts.md#publishinghalted
 
+      - alert: DaemonNotReady
+        expr: count(prevalenced_ready == 0)
+        for: 1h
+        labels:
+          severity: critical
+          service: prevalenced
+        annotations:
+          summary: A daemon has not been ready for an hour, and publishes nothing. Its /readyz says why.
+          description: '{{ range query "prevalenced_ready == 0" | sortByLabel "instance" }}{{ .Labels.instance }} {{ end }}'
+          runbook: docs/alerts.md#daemonnotready
+
       - alert: PopulationFailing
         expr: group by (population) (prevalenced_population_failing)
         for: 15m

@@ -57,7 +57,7 @@ groups:
 
       - alert: PrevalenceAboveThreshold
         expr: |
-          population:prevalenced_evidence:max >= 0.95
+          population:prevalenced_evidence:max >= 0.9
             and population:prevalenced_evidence_age_seconds:min <= 7 * 86400
           or population:prevalenced_not_cleared:group
             and on (population) ALERTS{alertname="PrevalenceAboveThreshold", alertstate="firing"}
@@ -93,7 +93,7 @@ groups:
 
       - alert: PrevalenceHighOnFewResults
         expr: |
-          max by (population) (prevalenced_prob_above_threshold) >= 0.95
+          max by (population) (prevalenced_prob_above_threshold) >= 0.9
             and population:prevalenced_evidence_age_seconds:min <= 7 * 86400
             unless population:prevalenced_evidence:max >= 0.8
             unless on (population) prevalenced_positives == prevalenced_tests

@@ -34,6 +34,15 @@ tests:
     promql_expr_test:
       - {expr: *firing, eval_time: 10m, exp_samples: *down}
 
+  - name: a replay is given an hour, and a missing input topic no more
+    interval: 1m
+    input_series:
+      - {series: 'up{job="prevalenced",instance="a"}', values: 1x70}
+      - {series: 'prevalenced_ready{instance="a"}', values: 0x70}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 55m, exp_samples: []}
+      - {expr: *firing, eval_time: 65m, exp_samples: [{labels: '{alertname="DaemonNotReady"}', value: 1}]}
+
   - name: each fault that a pair shares is one alert
     interval: 1m
     input_series:

@@ -7,7 +7,7 @@ tests:
   - name: warns, pages, holds while the evidence wavers, clears, and does not fire again in the band
     interval: 5m
     input_series:
-      - {series: 'prevalenced_confirmed_prob_above_threshold{instance="a",population="p"}', values: 0.79x5 0.8x5 0.95x5 0.5x11 0.49x0 0.79x11}
+      - {series: 'prevalenced_confirmed_prob_above_threshold{instance="a",population="p"}', values: 0.79x5 0.8x2 0.89x2 0.9x5 0.5x11 0.49x0 0.79x11}
       - &threshold {series: 'prevalenced_threshold_ratio{instance="a",population="p"}', values: 0.02x99}
       - &confirmed {series: 'prevalenced_confirmed_date_timestamp_seconds{instance="a",population="p"}', values: -86400x99}
       - &tested {series: 'prevalenced_test_date_timestamp_seconds{instance="a",population="p"}', values: -86400x99}

@@ -34,4 +34,4 @@ def test_no_share_of_missing_negatives_pages_at_two_thirds_of_the_threshold(seed
         *_, beyond_doubt = candidates([stamp.record(result), *history], parameters.threshold)
         newest.append(result.prob_above_threshold or 0)
         confirmed.append(beyond_doubt.day.prob_above_threshold)
-    assert max(confirmed) < 0.95 <= max(newest)
+    assert max(confirmed) < 0.9 <= max(newest)
