@@ -59,9 +59,11 @@ def read_settings_file(file: Path) -> Tree:
         try:
             return _parse(data.decode("utf-16" if wide else "utf-8-sig"))
         except UnicodeError:
-            # Notepad's "ANSI". A wrong guess is harmless in a comment, and shows as rejected rows under `input`.
+            # Notepad's "ANSI". A wrong guess is harmless in comments. Under `input`, lone Western accents are
+            # taken on trust, since a column or word that then matches nothing is reported.
             tree = _parse(data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"))
-            if wide or not repr({**tree, "input": None}).isascii():
+            must_be_exact = tree if re.search(rb"[\x80-\xff]{2}", data) else {**tree, "input": None}
+            if wide or not repr(must_be_exact).isascii():
                 raise
             return tree
     except OSError as error:

@@ -93,6 +93,7 @@ REFUSED = {
     "quotation mark on line 2": NOTED + 'A,2021-12-08,neg,"oops\nB,2021-12-08,pos,\n',
     "quotation mark on line 3": NOTED + 'Z,2021-12-08,neg,\nA,2021-12-08,neg,"x\nB,2021-12-08,pos,y"\n',
     "Line 3 is another header": NOTED + "A,2021-12-08,neg,B\nnote,date,result,person_id\nC,2021-12-08,neg,D\n",
+    "Line 1 looks like a test": "A,2021-12-08,pos\n" + HEADER + "B,2021-12-08,neg\n",
     "cut short or damaged": gzip.compress(CLEAN.encode())[:-6],
     "not valid JSON at line 1, or is cut short": json.dumps(ROWS)[:-1],
     "nested more than 64": "[" * 100_000,
@@ -202,7 +203,9 @@ def test_a_roster():
     assert outcome.reasons == ["leaves_before_joining", "bad_date"]
 
 
-@pytest.mark.parametrize("roster", ["id\nA1\nB2\n", "A1\nB2\n", '[{"id": "A1"}, {"id": "B2"}]'])
+@pytest.mark.parametrize(
+    "roster", ["id\nA1\nB2\n", "Staff,\nID,Role\nA1,student\nB2,\n", "A1\nB2\n", '[{"id": "A1"}, {"id": "B2"}]']
+)
 def test_a_roster_of_ids_alone(roster):
     assert from_file(None, roster=roster).events == [("A1", "1900-01-01", "join"), ("B2", "1900-01-01", "join")]
 
@@ -241,7 +244,10 @@ def test_settings_saved_by_notepad(tmp_path, encoding):
     assert (settings.timezone, settings.input.results) == ("Europe/Paris", {"Détecté": "positive"})
 
 
-def test_a_populations_name_in_settings_is_never_guessed(tmp_path):
-    (tmp_path / "a.toml").write_bytes('[populations."Łódź"]\nalert.threshold = 0.1'.encode("cp1250"))
+@pytest.mark.parametrize(
+    "data", ['populations."Plzeň".alert.threshold = 0.1'.encode("cp1250"), 'input.sheet = "Тесты"'.encode("cp1251")]
+)
+def test_a_doubtful_encoding_in_settings_is_not_guessed(tmp_path, data):
+    (tmp_path / "a.toml").write_bytes(data)
     with pytest.raises(SettingsError, match="UTF-8"):
         load_settings(tmp_path / "a.toml")

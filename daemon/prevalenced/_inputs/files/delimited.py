@@ -3,21 +3,22 @@
 import csv
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import chain, islice
 from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
 from prevalenced._inputs.catalogue import Fault
-from prevalenced._inputs.files.grid import HEADER_WITHIN, LOOKS_LIKE_DATE, Block, Grid
+from prevalenced._inputs.files.grid import HEADER_WITHIN, LOOKS_LIKE_DATE, Block, Grid, check_titles, column_of
 from prevalenced._inputs.files.lines import pieces
 from prevalenced._inputs.values.words import RESULTS
 from prevalenced._model.errors import InputError
-from prevalenced._model.events import Rejection
 
 if TYPE_CHECKING:
     from _csv import Reader
 
+_MOST_CELLS = 2**20
 SEPARATORS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars"}
 
 
@@ -37,6 +38,7 @@ def delimited_grid(
     if not candidates:
         raise InputError("It is empty, or has no header.")
     (_, number, _), header, separator = max(candidates, key=lambda candidate: candidate[0])
+    check_titles([_cells(line, separator) for line in head[: -number - 1]])
     stream = open_text()
     for _ in range(-number):
         stream.readline(longest_line)
@@ -58,7 +60,8 @@ class _Blocks:
 
     def read(self, texts: Iterator[tuple[int, str]]) -> Iterator[Block]:
         for first_line, text in texts:
-            yield self._regular(text, first_line) or self._row_by_row(text, first_line, texts)
+            block = self._regular(text, first_line)
+            yield from [block] if block else self._uneven(self._rows(text, first_line, texts))
 
     def _regular(self, text: str, first_line: int) -> Block | None:
         """The block, if each line is one row of the header's width."""
@@ -80,7 +83,16 @@ class _Blocks:
                 return None
         return Block(np.arange(first_line, first_line + count), lambda index: cells[index::stride])
 
-    def _row_by_row(self, text: str, first_line: int, later: Iterator[tuple[int, str]]) -> Block:
+    def _uneven(self, rows: Iterator[tuple[int, list[str]]]) -> Iterator[Block]:
+        """A row may leave off its last empty cells, or have some to spare."""
+        width = self._width
+        while batch := list(islice(rows, _MOST_CELLS // width)):
+            ragged = {line: None for line, row in batch if len(row) > width and "".join(row[width:]).strip()}
+            kept = {line: row + [""] * (width - len(row)) for line, row in batch if line not in ragged}
+            column = partial(column_of, list(kept.values()))
+            yield Block(np.array(list(kept), np.int64), column, list(map(Fault.RAGGED_ROW.at, ragged)))
+
+    def _rows(self, text: str, first_line: int, later: Iterator[tuple[int, str]]) -> Iterator[tuple[int, list[str]]]:
         lines = _lines(text)
 
         def feed() -> Iterator[str]:
@@ -91,9 +103,6 @@ class _Blocks:
                 yield from added
 
         reader = self._reader(feed())
-        cells: list[str] = []
-        position: list[int] = []
-        rejections: list[Rejection] = []
         while (start := reader.line_num) < len(lines):
             try:
                 row = next(reader)
@@ -103,12 +112,8 @@ class _Blocks:
                 row = _cells(lines[start].rstrip("\n"), self._separator)
             if reader.line_num > start + 1 and any(map(self._holds_rows, row)):
                 raise _unclosed(first_line + start)
-            if len(row) > self._width and "".join(row[self._width :]).strip():
-                rejections.append(Fault.RAGGED_ROW.at(first_line + start))
-            elif any(row):
-                cells += islice(chain(row, [""] * (self._width - len(row))), self._width)
-                position.append(first_line + start)
-        return Block(np.array(position, np.int64), lambda index: cells[index :: self._width], rejections)
+            if any(row):
+                yield first_line + start, row
 
     def _reader(self, lines: Iterator[str]) -> "Reader":
         return csv.reader(lines, delimiter=self._separator, skipinitialspace=True, strict=True)

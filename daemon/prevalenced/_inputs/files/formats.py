@@ -10,10 +10,10 @@ import numpy as np
 from prevalenced._inputs.catalogue import Oddity, RejectedError
 from prevalenced._inputs.fields import ROSTER_FIELDS, plain_name
 from prevalenced._inputs.files.delimited import SEPARATORS, delimited_grid
-from prevalenced._inputs.files.grid import USABLE, Block, Grid
+from prevalenced._inputs.files.grid import Block, Grid
 from prevalenced._inputs.files.layouts import checked_layout, columns_found, header_score, long_tables, tables_of_grid
 from prevalenced._inputs.files.message_files import Batch, hl7_messages, json_lines, json_values
-from prevalenced._inputs.files.roster import names_people, roster_settings
+from prevalenced._inputs.files.roster import roster_score, roster_settings
 from prevalenced._inputs.files.source import Source
 from prevalenced._inputs.json_text import parse_json
 from prevalenced._inputs.laboratory.hl7 import PADDING, is_hl7
@@ -49,9 +49,9 @@ def roster_tables(source: Source, settings: Settings) -> tuple[str, Iterator[Tab
     if found := _message_batches(source, settings):
         name, grid = found[0], _grid_of_objects(found[1])
     else:
-        grid, name = _grid(source, settings, lambda row: USABLE * names_people(row, settings.input))
+        grid, name = _grid(source, settings, partial(roster_score, settings=settings.input))
     header = grid.header
-    if not names_people(header, settings.input):
+    if not roster_score(header, settings.input):
         if len(header) > 1 or not re.fullmatch(r"\S*\d\S*", header[0]):
             raise InputError(f"No column is known to hold the id. Set input.columns.person_id.{columns_found(header)}")
         # A bare list of ids, whose first was taken for a header.

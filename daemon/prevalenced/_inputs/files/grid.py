@@ -4,15 +4,18 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
 
 from prevalenced._inputs.fields import plain_name
 from prevalenced._inputs.table import MOST_COLUMNS
-from prevalenced._inputs.values.cells import trimmed
+from prevalenced._inputs.values.cells import texts_of, trimmed
+from prevalenced._inputs.values.words import RESULTS
 from prevalenced._model.errors import InputError
 from prevalenced._model.events import Rejection
+from prevalenced._settings.inputs import plain_word
 
 # How far down a header is looked for.
 HEADER_WITHIN = 100
@@ -67,6 +70,19 @@ class Grid:
         if len(set(filter(None, names)).intersection(header)) * 2 > len(header):
             raise InputError(f"Line {line} is another header, with other columns. Give each part as a file of its own.")
         return True
+
+
+def column_of(rows: Sequence[Sequence[object]], index: int) -> Sequence[str]:
+    return texts_of(list(map(itemgetter(index), rows)))
+
+
+def check_titles(rows: Sequence[Sequence[str]]) -> None:
+    """What stands above the header is skipped, so it must not be tests."""
+    for line, row in enumerate(rows, 1):
+        cells = list(filter(None, map(trimmed, row)))
+        is_dated = len(cells) > 2 and any(map(LOOKS_LIKE_DATE.fullmatch, cells))
+        if is_dated and any(RESULTS.get(plain_word(cell)) for cell in cells[1:] if not cell.isdecimal()):
+            raise InputError(f"Line {line} looks like a test, but stands above the header. Move the header up.")
 
 
 def without_totals(people: Sequence[str]) -> Sequence[str]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from prevalenced._inputs.catalogue import Fault
 from prevalenced._inputs.fields import ROSTER_FIELDS, fields_claimed, plain_name
-from prevalenced._inputs.files.grid import without_totals
+from prevalenced._inputs.files.grid import USABLE, without_totals
 from prevalenced._inputs.table import Table, merged
 from prevalenced._inputs.values.calendar import DATE_FAULTS, FIRST_DAY, Calendar
 from prevalenced._inputs.values.cells import NO_VALUE, trimmed
@@ -27,8 +27,11 @@ def roster_settings(header: Sequence[str], settings: InputSettings) -> InputSett
     return settings.model_copy(update={"columns": columns})
 
 
-def names_people(row: Sequence[str], settings: InputSettings) -> bool:
-    return "person_id" in fields_claimed(row, roster_settings(row, settings), ROSTER_FIELDS)
+def roster_score(row: Sequence[str], settings: InputSettings) -> int:
+    """A title such as "Staff" could be a heading too, but a poorer one than "ID"."""
+    claimed = fields_claimed(row, roster_settings(row, settings), ROSTER_FIELDS)
+    says_id = any(plain_name(name).endswith(("id", "number", "no", "identifier")) for name in row)
+    return USABLE + len(claimed) + says_id if "person_id" in claimed else 0
 
 
 def joins_and_leaves(roster: Table, calendar: Calendar) -> Table:

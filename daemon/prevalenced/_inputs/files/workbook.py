@@ -3,13 +3,12 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import islice
-from operator import itemgetter
 from typing import IO, Any
 
 import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from prevalenced._inputs.files.grid import HEADER_WITHIN, USABLE, Block, Grid
+from prevalenced._inputs.files.grid import HEADER_WITHIN, USABLE, Block, Grid, check_titles, column_of
 from prevalenced._inputs.files.workbook_limits import checked_workbook
 from prevalenced._inputs.values.cells import texts_of
 from prevalenced._model.errors import InputError
@@ -34,6 +33,7 @@ def workbook_grid(
         raise InputError(f"Several sheets could hold the table: {_listed(usable)}. Choose one with input.sheet.")
     name = max(headers, key=lambda name: headers[name][0])
     rows, at = sheets[name], headers[name][1]
+    check_titles(list(map(texts_of, rows[:at])))
     return Grid(list(texts_of(rows[at])), _blocks(rows, at + 1)), name
 
 
@@ -57,11 +57,7 @@ def _sheets(stream: IO[bytes], wanted: str | None) -> dict[str, list[list[Any]]]
 def _blocks(rows: list[list[Any]], start: int) -> Iterator[Block]:
     for first in range(start, len(rows), _BATCH):
         batch = rows[first : first + _BATCH]
-        yield Block(np.arange(len(batch)) + first + 1, partial(_column, batch))
-
-
-def _column(rows: list[list[Any]], index: int) -> Sequence[str]:
-    return texts_of(list(map(itemgetter(index), rows)))
+        yield Block(np.arange(len(batch)) + first + 1, partial(column_of, batch))
 
 
 def _listed(names: Sequence[str]) -> str:

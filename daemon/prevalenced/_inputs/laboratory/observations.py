@@ -165,10 +165,14 @@ class Observations:
         return _first([*known, *observation.words])
 
     def _collection_time(self, text: str) -> str:
+        if not text:
+            raise RejectedError(
+                Fault.MISSING_DATE, "A message needs a collection time; the time of sending is not one."
+            )
         try:
             moment = read_moment(text, self._style)
-        except RejectedError as error:
-            raise RejectedError(Fault.BAD_DATE if text else error.fault) from None
+        except RejectedError:
+            raise RejectedError(Fault.BAD_DATE) from None
         # Systems that know only the day write its midnight, in whatever zone they run in.
         return moment.date().isoformat() if moment.time() == time() else moment.isoformat()
 

@@ -14,7 +14,7 @@ from prevalenced._inputs.values.memo import Memo
 
 # The columns for each of our fields, best first.
 COLUMNS = {
-    "person_id": ("patient_id",),
+    "person_id": ("patient_id", "person_id"),
     "date": ("specimen_collection_date", "order_test_date"),
     "result": ("test_result",),
     "specimen_id": ("accession_number",),
