@@ -38,7 +38,7 @@ class Nowcast:
 
 
 class Nowcaster:
-    """Takes one population's days in order. Its arrays are replaced, never changed, so snapshots may share them."""
+    """Takes one population's days in order."""
 
     def __init__(self, parameters: Parameters) -> None:
         self._parameters = parameters
@@ -68,10 +68,10 @@ class Nowcaster:
         """All that `restore` needs to continue exactly."""
         return {
             "today": np.array([self._exposures.today]),
-            "missed": self._exposures.missed,
-            "results": self._results,
-            "week": self._week,
-            "modes": self._modes,
+            "missed": self._exposures.missed.copy(),
+            "results": self._results.copy(),
+            "week": self._week.copy(),
+            "modes": self._modes.copy(),
         }
 
     @classmethod
@@ -119,6 +119,7 @@ class Nowcaster:
         )
 
     def _carry_missed_infections(self, day: PooledDay, exposure: Floats) -> None:
+        """Leave today's negatives enough of their exposure to stand for the infections that the test missed."""
         negatives = day.tests - day.positives
         if not negatives.any():
             return
