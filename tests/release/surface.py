@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import prevalenced
+from prevalenced._cli.options import Format
 from prevalenced._inputs.catalogue import Fault
 from prevalenced._model.estimate import Estimate
 from prevalenced._model.warnings import WARNINGS
@@ -27,7 +28,7 @@ def surface():
         lines.add(f"command {name}")
         for option in (each for each in command.params if each.param_type_name == "option"):
             lines |= {f"command {name} {flag}" for flag in option.opts}
-            lines |= {f"command {name} {option.opts[0]} {value}" for value in getattr(option.type, "choices", ())}
+    lines |= {f"format {each}" for each in Format}
     lines |= {f"setting {key} = {json.dumps(field.default, default=str)}" for key, field in setting_fields()}
     event = json.loads((REPO / "docs" / "schemas" / "event.schema.json").read_text())
     lines |= {f"event {name}" for name in event["properties"]}

@@ -1,3 +1,4 @@
+import gc
 from typing import Annotated
 
 import typer
@@ -22,6 +23,9 @@ def run(
     from prevalenced._service.process import run_daemon
 
     configure_logs(settings.log_level)
+    # A batch is many small objects and no cycles, and by default the collector would search it again and again.
+    gc.freeze()
+    gc.set_threshold(100_000)
     try:
         run_daemon(settings, until_idle=until_idle)
     except PrevalencedError as error:

@@ -15,10 +15,9 @@ from prevalenced._model.errors import PrevalencedError
 from prevalenced._model.events import Record
 from prevalenced._settings.service import KafkaSettings
 
-_BATCH_RECORDS = 50_000
+_BATCH_RECORDS = 20_000
 # Seeking costs a round trip, which is worth about this many records.
 _WORTH_A_SEEK = 2000
-_AS_RECORD = attrgetter(*Record._fields)
 _UNREADABLE = (errors.CorruptRecordError, errors.UnsupportedCodecError)
 
 
@@ -70,8 +69,8 @@ class Reader:
             }
         moved = {each: offset for each, offset in reached.items() if offset not in (None, self.positions[each])}
         self.positions |= moved
-        merged = heapq.merge(*polled.values(), key=attrgetter("timestamp"))
-        return Batch(list(map(Record._make, map(_AS_RECORD, merged))), moved)
+        # The client's records have every attribute of ours, and copying them would cost a tenth of the speed.
+        return Batch(list(heapq.merge(*polled.values(), key=attrgetter("timestamp"))), moved)
 
     def until(self, ends: Mapping[int, int], max_records: int = _BATCH_RECORDS) -> Iterator[Batch]:
         """Batches until every partition has reached its end."""

@@ -94,7 +94,7 @@ class Decoded:
 
 
 class Record(NamedTuple):
-    """A Kafka record, as it came."""
+    """A Kafka record, as it came. Use it by attribute only: the client's own records stand in for it."""
 
     partition: int
     offset: int

@@ -70,7 +70,9 @@ class PopulationMetrics:
             wanted.add("nowcast")
         found: dict[str, Estimate] = {}
         for day in days:
-            found |= {field: day for field in wanted if getattr(day, field) is not None}
+            # When negatives stop, the first few positives are only `too_few_tests`. A gauge would stay at their 100%.
+            usable = wanted & {"tpr", "nowcast"} if day.withheld and 0 < day.tests == day.positives else wanted
+            found |= {field: day for field in usable if getattr(day, field) is not None}
             wanted -= found.keys()
             if not wanted:
                 break

@@ -12,7 +12,7 @@ from prevalenced._web.wording import chance, day, exact_percent, interval, perce
 
 RECENT_DAYS = 28
 # The levels of `prob_above_threshold` at which the alert rules warn and page.
-PROBABLY, VERY_LIKELY = 0.8, 0.95
+PROBABLY, VERY_LIKELY = 0.8, 0.9
 
 
 class Level(Enum):

@@ -140,3 +140,10 @@ def test_no_year_is_read_for_an_estimator_that_is_off(exported_with, monkeypatch
     exported.publish(range(365), nowcast=None)
     exported.exporter.render()
     assert len(read) <= 28
+
+
+def test_no_gauge_is_left_at_the_first_few_positives_after_negatives_stop(exported):
+    exported.publish(range(10))
+    before = exported.value("prevalence_ratio", population="p", estimator="tpr")
+    exported.publish([10], tests=3, positives=3, tpr=1.0, tpr_adjusted=1.0, prevalence=None, withheld="too_few_tests")
+    assert exported.value("prevalence_ratio", population="p", estimator="tpr") == before < 0.1

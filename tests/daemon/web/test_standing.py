@@ -33,13 +33,13 @@ def page(served, **query):
     ("probability", "level", "words"),
     [
         (1.0, Level.ABOVE, "very likely above the 2% threshold (over 99% chance"),
-        (0.95, Level.ABOVE, "very likely above the 2% threshold (95% chance"),
-        (0.9499, Level.PROBABLY_ABOVE, "probably above the 2% threshold (94% chance"),
+        (0.9, Level.ABOVE, "very likely above the 2% threshold (90% chance"),
+        (0.8999, Level.PROBABLY_ABOVE, "probably above the 2% threshold (89% chance"),
         (0.8, Level.PROBABLY_ABOVE, "probably above the 2% threshold (80% chance"),
         (0.7999, Level.UNCLEAR, "either side of the 2% threshold (79% chance"),
         (0.29, Level.UNCLEAR, "either side of the 2% threshold (29% chance"),
         (0.2, Level.PROBABLY_BELOW, "probably below the 2% threshold (20% chance"),
-        (0.05, Level.BELOW, "very likely below the 2% threshold (5% chance"),
+        (0.1, Level.BELOW, "very likely below the 2% threshold (10% chance"),
         (0.0, Level.BELOW, "very likely below the 2% threshold (under 1% chance"),
     ],
 )
