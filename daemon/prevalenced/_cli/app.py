@@ -21,7 +21,7 @@ from prevalenced._cli.sensitivity import sensitivity
 from prevalenced._cli.simulate import simulate
 from prevalenced._cli.study import study
 from prevalenced._cli.tables import tables
-from prevalenced._model.errors import PrevalencedError
+from prevalenced._model.errors import PrevalencedError, SettingsError
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -61,6 +61,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     try:
+        if sys.argv[1:] and sys.argv[1].startswith(("-c", "--config", "--set")):
+            raise SettingsError("-c and --set follow the command's name, as in: prevalenced run -c settings.toml")
         app(prog_name="prevalenced")
     except PrevalencedError as error:
         print(f"Error: {error}", file=sys.stderr)

@@ -35,4 +35,7 @@ def read_histories(
     files: Sequence[Path], settings: Settings, *, roster: Path | None, skip_rejected: bool
 ) -> dict[str, MemoryHistory]:
     events = checked_events(files, settings, roster=roster, skip_rejected=skip_rejected)
-    return histories_of(events, settings.limits.populations)
+    histories = histories_of(events, settings.limits.populations)
+    for name in settings.populations.keys() - histories.keys():
+        say(f"warning: no event is of the population {name!r}, so its own settings do nothing. Check the spelling.")
+    return histories

@@ -28,16 +28,25 @@ def load_settings(
     file: Path | None = None, assignments: Sequence[str] = (), environment: Mapping[str, str] | None = None
 ) -> Settings:
     tree = read_settings_file(file) if file else {}
+    variables = {}
     for name, text in sorted((environment or {}).items()):
         key = name.removeprefix(_PREFIX)
         if key != name and not _SERVICE_LINK.fullmatch(key):
-            tree = _merge(tree, _nest(_path_of_variable(key, tree), _value_of(text)))
+            path = _path_of_variable(key, tree)
+            tree = _merge(tree, _nest(path, _value_of(text)))
+            variables[".".join(path)] = name
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
-        if not equals or not _path_of(key):
+        if not equals or not (path := _path_of(key)):
             raise SettingsError("--set takes KEY=VALUE, such as --set assay.sensitivity=0.83")
-        tree = _merge(tree, _nest(_path_of(key), _value_of(text)))
-    return _validate(tree)
+        tree = _merge(tree, _nest(path, _value_of(text)))
+        variables.pop(".".join(path), None)
+    try:
+        return _validate(tree)
+    except SettingsError as error:
+        blamed = [variables[key] for line in str(error).splitlines() if (key := line.partition(": ")[0]) in variables]
+        hints = [f"It comes from the environment variable {name}, where __ stands for a dot." for name in blamed]
+        raise SettingsError("\n".join([str(error), *hints])) from None
 
 
 def settings_from(values: Mapping[str, Any]) -> Settings:

@@ -1,0 +1,68 @@
+import csv
+import io
+import json
+
+import pytest
+
+import prevalenced as package
+from tests.support.paths import CASES
+from tests.support.processes import prevalenced
+from tests.support.programmes import screening
+from tests.support.records import assert_matches_expected, content, read_csv
+
+WORKED = CASES / "worked"
+
+
+def lines(events):
+    return "".join(json.dumps(event) + "\n" for event in events)
+
+
+def test_every_format_and_the_function_give_the_same_records():
+    events = screening(0, populations=("=1+1", "b"), days=4)
+    records = package.estimate(events)
+    assert content(
+        map(json.loads, prevalenced("estimate", "-", "--format", "jsonl", input=lines(events)).stdout.splitlines())
+    ) == content(records)
+
+    rows = list(
+        csv.DictReader(io.StringIO(prevalenced("estimate", "-", "--format", "csv", input=lines(events)).stdout))
+    )
+    assert list(rows[0]) == list(records[0])
+    assert [float(row["prevalence_unclipped"]) for row in rows] == [
+        record["prevalence_unclipped"] for record in records
+    ]
+    assert {row["population"] for row in rows} == {"'=1+1", "b"}
+
+
+def test_the_table_goes_to_standard_output_and_explanations_to_standard_error():
+    done = prevalenced("estimate", WORKED / "events.csv", settings={"populations.typo.alert.threshold": 0.1})
+    assert [line.split()[0] for line in done.stdout.splitlines()] == ["date", "2025-01-06", "2025-01-07", "2025-01-08"]
+    assert "estimate.min_tests" in done.stderr
+    assert "'typo'" in done.stderr
+
+
+@pytest.mark.parametrize(("good", "bad", "status"), [(3, 1, 0), (198, 2, 0), (197, 2, 2)])
+def test_more_than_one_row_and_one_percent_rejected_is_too_many(good, bad, status):
+    words = ["negative"] * good + ["perhaps"] * bad
+    text = "person_id,date,result\n" + "".join(f"SECRET{n},2025-01-06,{word}\n" for n, word in enumerate(words))
+    done = prevalenced("estimate", "-", input=text, status=status)
+    assert f"line {good + 2}" in done.stderr
+    assert "SECRET" not in done.stderr
+    assert bool(done.stdout) == (status == 0)
+
+
+def test_settings_before_the_command_are_explained():
+    assert "follow the command" in prevalenced("-c", "site.toml", "run", status=2).stderr
+
+
+def test_the_function_takes_a_settings_file_and_reports_rejected_rows():
+    rows = read_csv(WORKED / "events.csv")
+    assert_matches_expected(package.estimate(rows, WORKED / "config.toml"), WORKED)
+    rows += [{"person_id": "G", "date": "2025-01-06", "result": "perhaps"}] * 2
+    with pytest.raises(package.InputError, match="skip_rejected"):
+        package.estimate(rows)
+    with pytest.warns(UserWarning, match="input.results"):
+        assert_matches_expected(package.estimate(rows, skip_rejected=True), WORKED)
+    with pytest.raises(package.InputError, match="prevalenced estimate"):
+        package.estimate("events.csv")
+    assert package.estimate([]) == []
