@@ -105,6 +105,8 @@ class Fold:
         nowcast = dict(vars(self._nowcaster.step(cells))) if self._nowcaster else {}
         if nowcast.pop("failed", False):
             warnings += ("nowcast_failed",)
+        elif nowcast and nowcast["nowcast"] is None:
+            warnings += ("nowcast_withheld",)
         return DayEstimate(
             day=census.day,
             prevalence=ht_e.value,

@@ -9,7 +9,7 @@ from prevalence_estimators.parameters import Assay, Policy
 from prevalence_estimators.simulation.catalogue import SCENARIOS
 from prevalence_estimators.simulation.programme import simulate
 from prevalenced._model.warnings import WARNINGS
-from tests.estimators.driving import days_of, plain, run
+from tests.estimators.driving import days_of, plain, random_days, random_parameters, run
 
 
 def campus(length=43, each=100):
@@ -142,3 +142,27 @@ def test_long_isolation_only_when_waiting_for_a_clear():
 def test_long_gap_is_raised_for_a_week(gap, raised):
     script = {0: {"neg": [0]}, gap: {"neg": [1]}, gap + 9: {"neg": [1]}}
     assert warned(script).get("long_gap") == (list(range(gap, gap + 7)) if raised else None)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_one_warning_explains_every_missing_nowcast_unless_it_is_turned_off(seed):
+    random = np.random.default_rng(seed)
+    parameters, days = random_parameters(random, min_tests=20), random_days(random)
+    for nowcast in (True, False):
+        for result in filter(None, run(replace(parameters, nowcast=nowcast), days)):
+            reasons = {"nowcast_withheld", "nowcast_failed"} & set(result.warnings)
+            assert len(reasons) == (nowcast and result.nowcast is None)
+
+
+@pytest.mark.parametrize(
+    ("script", "days"),
+    [
+        ({0: {"neg": range(19)}, 1: {"neg": [19]}}, [0]),
+        ({0: {"neg": range(20)}, 16: {}}, [15, 16]),
+        ({0: {"neg": range(20)}, 1: {"pos": range(5)}, 2: {}}, [1]),
+        ({0: {"neg": range(20)}, 1: {"off_pos": range(20)}, 2: {}}, [2]),
+    ],
+    ids=["too few tests yet", "tests stop", "only positives", "everyone isolated"],
+)
+def test_nowcast_withheld(script, days):
+    assert warned(script, nowcast=True, min_tests=20)["nowcast_withheld"] == days

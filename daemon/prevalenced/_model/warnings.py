@@ -23,6 +23,9 @@ WARNINGS: dict[str, str] = {
     "policy.isolation_days to a number.",
     "long_gap": "Tests resume here after months without any. If the earlier ones are misdated, set "
     "input.start_date or retract them.",
+    "nowcast_withheld": "There is no nowcast, as the last 15 days hold fewer counted tests than estimate.min_tests, "
+    "the day's negatives are missing, or nobody is monitored. If it lasts, check the feed; a very small programme "
+    "may lower estimate.min_tests.",
     "nowcast_failed": "The nowcast could not be fitted for this day. HT-E is unaffected.",
     "input_gap": "Records were lost from the input topic before they were read, and this day may lack some. "
     "Send the source's events again; repeats do no harm.",

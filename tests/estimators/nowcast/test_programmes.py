@@ -60,4 +60,4 @@ def test_a_warning_explains_its_silence_once_tests_have_stopped():
 
     silent = [estimate for estimate, _ in follow(replace(LARGE, people=500), stop_testing) if estimate.nowcast is None]
     assert silent
-    assert all("people_overdue" in estimate.warnings for estimate in silent)
+    assert all("nowcast_withheld" in estimate.warnings for estimate in silent)
