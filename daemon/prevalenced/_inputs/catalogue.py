@@ -39,6 +39,7 @@ class Fault(Enum):
     UNKNOWN_RESULT = "The result is not a known word. Map it with input.results.WORD."
     UNKNOWN_REASON = "The reason is not a known word. Map it with input.reasons.WORD."
     SEVERAL_ASSAYS = "There are results of several assays. List those that count in input.test_codes."
+    UNLISTED_ASSAY = "Influenza and RSV results count only if asked for. List the assays to count in input.test_codes."
     BAD_MESSAGE = "The envelope or laboratory message does not follow its standard."
     UNKNOWN_ROW = "A database change does not say which row it is about. Set input.primary_key."
     UNKNOWN_SCHEMA = "The record's schema cannot be found or used. Check input.registry.url."
@@ -57,7 +58,11 @@ class Oddity(Enum):
     MANGLED_SPECIMEN = "A spreadsheet has rounded specimen or cluster ids, as in 1.67683E+15. They identify nothing."
     STRAY_DATE = "A few tests are dated long before all the others. If that is a slip, set input.start_date."
     MIDNIGHT_UTC = "Times of exactly midnight UTC fall on the day before in this timezone. Send whole days as dates."
-    MIXED_ASSAYS = "Results of several assays are being counted together. List those that count in input.test_codes."
+    MIXED_ASSAYS = "Results of several assays may be counted together. List those that count in input.test_codes."
+    SPLIT_SPECIMEN = (
+        "A specimen has results of two listed assays in separate rows or messages, and the later replaces the earlier. "
+        'To count the person as positive if either is, set input.columns.specimen_id = "".'
+    )
     UNUSED_COLUMN = "A column that looks like one of our fields is not used."
     ABSENT_COLUMN = "A setting has no effect, because the file lacks the column that it needs."
     GUESSED_PERSON = "A column called just id is taken as the person. If it numbers rows, set input.columns.person_id."

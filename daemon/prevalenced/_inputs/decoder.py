@@ -14,8 +14,8 @@ from prevalenced._inputs.collector import collector_paused
 from prevalenced._inputs.data_set import DataSet
 from prevalenced._inputs.encoding import HEADERS
 from prevalenced._inputs.interpreter import Interpreter
-from prevalenced._inputs.messages import Messages, Origins
-from prevalenced._inputs.origin import Origin
+from prevalenced._inputs.messages import Messages
+from prevalenced._inputs.origin import Origin, Origins
 from prevalenced._inputs.python_rows import tables_of_rows
 from prevalenced._inputs.table import MAPPED, Table, merged
 from prevalenced._inputs.watch import Watch
@@ -49,8 +49,9 @@ class Decoder:
             stamps[~plausible] = now * 1000
 
             def origins(index: int) -> Origin:
+                # Records that share a millisecond keep the order of their offsets, in a replay too.
                 record = records[index]
-                return Origin(int(stamps[index]) * 1000 + record.offset % 1000, record.key, record.headers)
+                return Origin(int(stamps[index]) * 1000 + record.offset, record.key, record.headers)
 
             table = self._tabulate(records, origins)
             decoded = self._interpreter.interpret(table, self._tomorrows(stamps)[table.position])

@@ -49,7 +49,7 @@ EVENT_FIELDS: Fields = {
     "retracts": (set(), set()),
     "test_code": (
         _names("loinc loinccode testperformedcode assaycode"),
-        _names("assay analyte test testname testtype pathogen target disease"),
+        _names("assay analyte code test testname testtype pathogen target disease"),
     ),
 }
 ROSTER_FIELDS: Fields = {

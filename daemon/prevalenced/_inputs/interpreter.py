@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from prevalenced._inputs.catalogue import Fault, Oddity
+from prevalenced._inputs.catalogue import Fault, Oddity, listing
 from prevalenced._inputs.table import MAPPED, SOURCE_ROW, UPDATED, Table
 from prevalenced._inputs.values import words
+from prevalenced._inputs.values.assays import Assays
 from prevalenced._inputs.values.calendar import BAD_TIME, DATE_FAULTS, Calendar
-from prevalenced._inputs.values.cells import NO_VALUE, trimmed
+from prevalenced._inputs.values.cells import trimmed
 from prevalenced._inputs.values.dates import DateStyle
 from prevalenced._inputs.values.ids import clean_ids, population_name
 from prevalenced._inputs.values.memo import Memo
+from prevalenced._inputs.values.quoting import can_be_shown
 from prevalenced._model.days import day_of
 from prevalenced._model.events import NOT_REPORTED, Decoded, Events, Kind, Result
 from prevalenced._settings.inputs import DateOrder
@@ -76,8 +78,7 @@ class Interpreter:
         self.calendar = Calendar(date_style(settings, order))
         self._populations = Memo(population_name)
         self._first_test_day = day_of(source.start_date or _EARLIEST_TEST)
-        self._codes = {code.casefold() for code in source.test_codes}
-        self._other_assays = Memo(self._is_other_assay)
+        self._assays = Assays(source.test_codes)
 
     def interpret(self, table: Table, tomorrow: int | NDArray[np.int64]) -> Decoded:
         """`tomorrow` is the last day on which a test may be dated, for all rows or for each."""
@@ -85,9 +86,7 @@ class Interpreter:
         kind = self._kinds(verdicts)
         is_test = (kind == Kind.TEST) | (kind == Kind.CORRECTION)
         names_someone = kind != Kind.DELETE_ROW
-        if self._codes and "test_code" in table.columns:
-            other = _mask(self._other_assays.each(table.columns["test_code"]))
-            verdicts.ignore(other & (is_test | (kind == Kind.RETRACT_TEST)))
+        self._set_aside_other_assays(verdicts, is_test | (kind == Kind.RETRACT_TEST))
         result = self._meanings(table, "result") * is_test
         reason = self._meanings(table, "reason") * is_test
         # A database row is often made when the swab is taken, and gets its result in a later update.
@@ -150,6 +149,14 @@ class Interpreter:
         verdicts.reject(kind == words.UNKNOWN, Fault.UNKNOWN_TYPE)
         return kind
 
+    def _set_aside_other_assays(self, verdicts: _Verdicts, about_a_test: _Mask) -> None:
+        if codes := verdicts.table.columns.get("test_code"):
+            others = self._assays.others(codes) & about_a_test
+            if self._assays.listed:
+                verdicts.ignore(others)
+            else:
+                verdicts.reject(others, Fault.UNLISTED_ASSAY, lambda index: listing([trimmed(codes[index])]))
+
     def _days(self, verdicts: _Verdicts, needed: _Mask) -> NDArray[np.int32]:
         cells = verdicts.table.column("date")
         day = self.calendar.days(cells)
@@ -167,10 +174,6 @@ class Interpreter:
             same = _mask(map(eq, names, person)) & _mask(map("default".__ne__, names))
             verdicts.reject((same | _mask(map(not_, names))) & needed, Fault.BAD_POPULATION)
         return names
-
-    def _is_other_assay(self, cell: str) -> bool:
-        code = trimmed(cell)
-        return bool(code) and code not in NO_VALUE and code.casefold() not in self._codes
 
 
 def _mask(truths: Any) -> _Mask:
@@ -212,7 +215,7 @@ def _quoting(table: Table, name: str, person: Sequence[str]) -> Callable[[int], 
 
     def quote(index: int) -> str:
         word = trimmed(next(filter(None, (table.columns[each][index] for each in names))))
-        if words.can_be_shown(word, person[index]):
+        if can_be_shown(word, person[index]):
             return f"The word is {word!r}."
         return "The word is not shown, as it could be an id or a name."
 

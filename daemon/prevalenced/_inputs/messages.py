@@ -1,7 +1,7 @@
 """Read messages of any kind, from Kafka or from a file, as one table. Plain rows go by column, the rest one by one."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,21 +9,18 @@ from numpy.typing import NDArray
 from prevalenced._inputs.catalogue import Fault, RejectedError
 from prevalenced._inputs.documents import Document, Documents
 from prevalenced._inputs.envelopes.cloud_events import data_of, is_cloud_event
+from prevalenced._inputs.envelopes.connect import is_connect, payload_of
 from prevalenced._inputs.envelopes.debezium import Changes
 from prevalenced._inputs.envelopes.framing import Schemas, frame_of
-from prevalenced._inputs.envelopes.typed import connect_typing, typed
 from prevalenced._inputs.json_text import parse_json, parse_objects
 from prevalenced._inputs.laboratory.fhir import fhir_rows
 from prevalenced._inputs.laboratory.hl7 import hl7_rows, is_hl7
 from prevalenced._inputs.laboratory.observations import Observations
 from prevalenced._inputs.laboratory.simple_report import SimpleReport, documents_in, is_simple_report
-from prevalenced._inputs.origin import Origin
+from prevalenced._inputs.origin import Origin, Origins
 from prevalenced._inputs.table import SOURCE_ROW, Outcomes, Row, Table, merged
 from prevalenced._inputs.values.memo import Memo
 from prevalenced._settings.root import Settings
-
-# The origin of the message at a position.
-Origins: TypeAlias = Callable[[int], Origin]
 
 _MOST_ENVELOPES = 8
 # Few enough to stay in the processor's cache, and for one odd record to slow few others.
@@ -129,7 +126,7 @@ class Messages:
             self.seen.add(form)
         match form:
             case "Kafka Connect":
-                return [], [_payload(document)]
+                return [], [payload_of(document)]
             case "CloudEvents":
                 return [], [data_of(document)]
             case "Debezium":
@@ -148,7 +145,7 @@ class Messages:
             return "CloudEvents"
         if "resourceType" in keys and "person_id" not in keys:
             return "FHIR"
-        if _is_connect(keys):
+        if is_connect(keys):
             return "Kafka Connect"
         if self._changes.is_change(keys, names_someone):
             return "Debezium"
@@ -166,18 +163,9 @@ class Messages:
                 # Without its key the row might be filed under another name than its other changes.
                 raise RejectedError(error.fault, f"This concerns the record's key. {error.detail}") from None
         try:
-            key = parse_json(origin.key)
+            return payload_of(parse_json(origin.key))
         except RejectedError:
             return origin.key
-        return _payload(key) if isinstance(key, dict) and _is_connect(key) else key
-
-
-def _is_connect(keys: Collection[str]) -> bool:
-    return "payload" in keys and set(keys) <= {"schema", "payload"}
-
-
-def _payload(document: Mapping[str, Any]) -> Any:
-    return typed(document["payload"], connect_typing(document.get("schema")))
 
 
 def _is_list_of_objects(value: Any) -> bool:

@@ -1,7 +1,7 @@
 """What is known about a message besides its value."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
 
 class Origin(NamedTuple):
@@ -12,3 +12,7 @@ class Origin(NamedTuple):
 
     def header(self, name: str) -> bytes | None:
         return dict(self.headers).get(name)
+
+
+# The origin of the message at a position.
+Origins: TypeAlias = Callable[[int], Origin]

@@ -9,7 +9,8 @@ import numpy as np
 
 from prevalenced._inputs.files.grid import Block, Grid
 from prevalenced._inputs.files.layouts import tables_of_grid
-from prevalenced._inputs.messages import Messages, Origins
+from prevalenced._inputs.messages import Messages
+from prevalenced._inputs.origin import Origins
 from prevalenced._inputs.table import Table
 from prevalenced._inputs.values.cells import text_of, texts_of
 from prevalenced._model.errors import InputError

@@ -10,6 +10,7 @@ import numpy as np
 from prevalenced._inputs.reading import Batch
 from prevalenced._inputs.values import words
 from prevalenced._inputs.values.cells import trimmed
+from prevalenced._inputs.values.quoting import can_be_shown
 from prevalenced._model.events import Kind, Reason, Result
 
 _MOST_WORDS = 1000
@@ -71,7 +72,7 @@ class WordCounts:
         people = self._people.get(word, set())
         if len(people) >= _SHARED_BY and len(self._rows) <= _FEW_WORDS and not re.search(r"\d{3}|.{49}", word):
             return True
-        return bool(people) and all(words.can_be_shown(word, person) for person in people)
+        return bool(people) and all(can_be_shown(word, person) for person in people)
 
 
 class Survey:

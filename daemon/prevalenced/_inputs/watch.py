@@ -7,6 +7,7 @@ from itertools import repeat
 
 from prevalenced._inputs.catalogue import Oddity, listing
 from prevalenced._inputs.table import Table
+from prevalenced._inputs.values.assays import Assays
 from prevalenced._inputs.values.cells import NO_VALUE, trimmed
 from prevalenced._inputs.values.ids import clean_ids
 from prevalenced._model.events import Notice
@@ -15,6 +16,7 @@ from prevalenced._settings.root import Settings
 # Ids are compared until this many are known, which bounds the memory and the time.
 _MOST_IDS = 100_000
 _MOST_ASSAYS = 100
+_RECENT_SPECIMENS = 20_000
 _SAMPLE = 16
 _MIDNIGHT_UTC = re.compile(r".*[T ]00:00(:00(\.0+)?)?(Z|\+00(:?00)?)")
 
@@ -23,7 +25,8 @@ class Watch:
     """Gives each notice once."""
 
     def __init__(self, settings: Settings) -> None:
-        self._watches_assays = not settings.input.test_codes
+        self._counted = Assays(settings.input.test_codes)
+        self._assay_by_specimen: dict[int, str] = {}
         self._is_behind_utc = (datetime.now(settings.zone).utcoffset() or timedelta()) < timedelta()
         self._ids: set[str] | None = set()
         self._bare_ids: set[str] = set()
@@ -36,7 +39,7 @@ class Watch:
         return fresh
 
     def note_assays(self, table: Table) -> None:
-        if self._watches_assays and len(self.assays) < _MOST_ASSAYS:
+        if not self._counted.listed and len(self.assays) < _MOST_ASSAYS:
             codes = {trimmed(cell)[:64] for cell in set(table.columns.get("test_code", ()))} - NO_VALUE - {""}
             self.assays.update(map(str.upper, codes))
 
@@ -45,6 +48,8 @@ class Watch:
             yield Oddity.SIMILAR_IDS.notice()
         if len(self.assays) > 1:
             yield Oddity.MIXED_ASSAYS.notice(listing(self.assays))
+        if self._has_split_specimen(table):
+            yield Oddity.SPLIT_SPECIMEN.notice()
         specimens = table.columns.get("specimen_id", ())
         if len(specimens) >= _SAMPLE and len(set(people[:: len(people) // _SAMPLE + 1])) > 2:
             sample = specimens[:: len(specimens) // _SAMPLE]
@@ -57,6 +62,19 @@ class Watch:
             and all(map(_MIDNIGHT_UTC.fullmatch, dates[:: len(dates) // _SAMPLE + 1]))
         ):
             yield Oddity.MIDNIGHT_UTC.notice()
+
+    def _has_split_specimen(self, table: Table) -> bool:
+        if len(self._counted.listed) < 2 or not table.columns.keys() >= {"specimen_id", "test_code"}:
+            return False
+        if len(self._assay_by_specimen) > _RECENT_SPECIMENS:
+            self._assay_by_specimen.clear()
+        listed = set(filter(self._counted.is_listed, set(table.column("test_code"))))
+        for person, specimen, code in zip(*map(table.column, ("person_id", "specimen_id", "test_code")), strict=True):
+            if specimen and code in listed:
+                assay = trimmed(code).casefold()
+                if self._assay_by_specimen.setdefault(hash((person, specimen)), assay) != assay:
+                    return True
+        return False
 
     def _has_similar(self, people: Sequence[str]) -> bool:
         if self._ids is None or self._ids.issuperset(people):

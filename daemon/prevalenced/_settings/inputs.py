@@ -143,8 +143,8 @@ class LimitSettings(Section):
     expanded_bytes: int = Field(
         2**27,
         ge=1024,
-        description="The most that a workbook may unpack to, or a JSON document be. A gzip file may exceed it "
-        "while it stays under 200 times its own size.",
+        description="The most that a workbook may unpack to, or a JSON document be. Past a sixteenth of it, "
+        "no workbook or gzip file may unpack to over 200 times its own size.",
     )
 
 

@@ -5,18 +5,8 @@ import json
 
 import pytest
 
+from tests.daemon.inputs.messages import DAY, change, struct
 from tests.daemon.inputs.reading import event, from_file, from_records, record
-
-DAY = "2021-12-08"
-
-
-def struct(**names):
-    return {"type": "struct", "fields": [{"field": field, **rest} for field, rest in names.items()]}
-
-
-def change(op, at, before=None, after=None, *, key=None, table="tests"):
-    source = {"db": "lab", "table": table, "ts_ms": 1639006200001 + at}
-    return record({"op": op, "before": before, "after": after, "source": source, "ts_ms": 1739006200000}, key=key)
 
 
 @pytest.mark.parametrize("zone", ["Pacific/Honolulu", "Asia/Tokyo"])
@@ -29,6 +19,7 @@ def change(op, at, before=None, after=None, *, key=None, table="tests"):
         ("io.debezium.time.Timestamp", 1639006200000),
         ("io.debezium.time.MicroTimestamp", 1639006200000000),
         ("io.debezium.time.NanoTimestamp", 1639006200000000000),
+        ("io.debezium.time.IsoTimestamp", "2021-12-08T23:30:00Z"),
     ],
 )
 def test_a_schemas_dates_are_never_converted(zone, name, number):
@@ -99,6 +90,56 @@ def test_the_key_may_come_from_the_record_the_settings_or_the_content():
     assert from_records(*keyless).reasons == ["unknown_row"]
     moved = change("u", 1, before=row, after=event(date="2021-12-09"))
     assert from_records(keyless[0], moved).counted() == {"2021-12-09": (1, 0)}
+
+
+@pytest.mark.parametrize("keyed", [False, True])
+@pytest.mark.parametrize("column", ["id", "ID", "_id", "pk", "row_id", "test_id"])
+def test_the_usual_names_of_a_primary_key(column, keyed):
+    key = {column: 7}
+    options = {"key": key if keyed else None}
+    created = change("c", 0, after=event(result="positive") | key, **options)
+    moved = change("u", 1, after=event(date="2021-12-09") | key, **options)
+    assert from_records(created, moved).counted() == {"2021-12-09": (1, 0)}
+    assert from_records(created, change("d", 1, before=key, **options), CREATED[1]).counted() == {DAY: (1, 0)}
+
+
+@pytest.mark.parametrize(("table", "assay"), [("tests", "covid"), ("results", 3)])
+def test_a_test_id_that_may_name_the_assay_is_no_key(table, assay):
+    rows = [change("c", 0, after=event(person_id=person, test_id=assay), table=table) for person in "AB"]
+    assert from_records(*rows).counted() == {DAY: (2, 0)}
+
+
+@pytest.mark.parametrize("before", [None, {"n": 5}])
+@pytest.mark.parametrize("specimen", [{}, {"specimen_id": "S1"}])
+def test_an_update_with_no_key_and_no_earlier_row_corrects_in_place(before, specimen):
+    created = change("c", 0, after=event(result="positive", **specimen))
+    assert from_records(created, change("u", 1, before, event(**specimen))).counted() == {DAY: (1, 0)}
+
+
+@pytest.mark.parametrize("fields", [{}, {"id": 1}, {"specimen_id": "S1"}, {"id": 1, "specimen_id": "S1"}])
+@pytest.mark.parametrize("delete", [lambda row: row | {"__deleted": "true"}, lambda row: change("d", 1, before=row)])
+def test_a_delete_reaches_a_plain_event_but_no_other_row(fields, delete):
+    row = event(result="positive", **fields)
+    assert from_records(row, delete(row), OTHER).counted() == {DAY: (1, 0)}
+    assert from_records(change("c", 0, after=row | {"id": 9}), delete(row)).counted() == {DAY: (1, 1)}
+
+
+@pytest.mark.parametrize("offset", [0, 999, 999_999])
+def test_untimed_changes_within_a_millisecond_keep_their_order(offset):
+    rows = [row | {"__deleted": "false"} for row in (POSITIVE, event(id=1))]
+    records = [record(row, timestamp=1639006200000, offset=offset + at) for at, row in enumerate(rows)]
+    assert from_records(*records).counted() == {DAY: (1, 0)}
+
+
+@pytest.mark.parametrize("wrap", [dict, lambda images: {"schema": None, "payload": images}])
+def test_debeziums_own_cloud_events(wrap):
+    def cloud_event(op, at, **images):
+        attributes = {"iodebeziumop": op, "iodebeziumtable": "tests", "iodebeziumtsms": str(1639006200001 + at)}
+        return {"specversion": "1.0", "data": wrap(images), **attributes}
+
+    created = [cloud_event("c", 0, before=None, after=row) for row in (POSITIVE, OTHER)]
+    assert from_records(cloud_event("u", 1, after=event(id=1)), *created).counted() == {DAY: (2, 0)}
+    assert from_records(cloud_event("d", 1, before={"id": 1}), *created).counted() == {DAY: (1, 0)}
 
 
 def test_a_rows_id_is_not_taken_for_the_person():

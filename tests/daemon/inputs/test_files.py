@@ -154,6 +154,19 @@ def test_a_gzip_that_expands_past_the_limit_is_refused():
         from_file(data, limits={"expanded_bytes": 2**20})
 
 
+@pytest.mark.parametrize("unit", ["\n", "A,1/2/21,0\n", ",,,\n"])
+def test_a_tiny_gzip_is_refused_even_under_the_limit(unit):
+    data = gzip.compress((HEADER + unit * (2**20 // len(unit))).encode())
+    with pytest.raises(InputError, match="200 times its size"):
+        from_file(data, limits={"expanded_bytes": 2**23})
+
+
+@pytest.mark.parametrize("member", ["[],", "{},", "0,"])
+def test_a_json_value_of_countless_small_members_is_refused(member):
+    with pytest.raises(InputError, match=r"limits\.expanded_bytes"):
+        from_file('{\n"a": [' + member * 2**20 + "0]}", limits={"expanded_bytes": 2**23})
+
+
 def test_standard_input_may_be_a_pipe():
     command = [sys.executable, "-m", "prevalenced", "estimate", "-", "--format", "jsonl"]
     done = subprocess.run(command, input=gzip.compress(CLEAN.encode("utf-16")), capture_output=True, check=True)

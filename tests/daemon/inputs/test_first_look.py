@@ -1,13 +1,14 @@
 """What `check FILE` prints, and the manual's lists."""
 
 import re
+from itertools import permutations
 
 import pytest
 
 from prevalenced._cli.first_look import first_look
 from prevalenced._inputs.catalogue import Fault, Oddity
 from prevalenced._settings.load import load_settings
-from tests.daemon.inputs.reading import EXAMPLES, HEADER
+from tests.daemon.inputs.reading import EXAMPLES, HEADER, from_records
 from tests.support.paths import REPO
 
 
@@ -53,6 +54,27 @@ def test_it_shows_no_id_or_name(look, row):
     usable, text = look(HEADER + "".join(row.format(letter) + "\n" for letter in "abcde"))
     assert not usable
     assert "doe" not in text.lower()
+
+
+@pytest.mark.parametrize("ids", [("qzeta", "qzulu"), ("Q7", "Q8"), ("QZ", "QX"), ("260413007", "281296001")])
+def test_no_id_is_shown_whichever_columns_have_slipped(look, ids):
+    names = ("person_id", "date", "result", "reason", "specimen_id")
+    rows = list(permutations((ids[0], "2021-12-08", "negative", "routine", ids[1])))
+    said = [look(",".join(names) + "\n" + "\n".join(map(",".join, rows[start::40])))[1] for start in range(40)]
+    said += [each.message for each in from_records(*(dict(zip(names, row, strict=True)) for row in rows)).rejections]
+    assert [each for each in ids if each in " ".join(said)] == []
+
+
+@pytest.mark.parametrize(
+    ("word", "shown"),
+    [
+        *((word, True) for word in ("POSITIVE-NIP", "Weak Positive", "SARS-CoV-2 detected", "maybe", "260413007", "2")),
+        *((word, False) for word in ("Positive (Smith)", "pos jane doe", "negative, as B17", "positive A1", "JSMITH")),
+    ],
+)
+def test_an_unknown_word_is_quoted_only_if_it_names_nobody(word, shown):
+    (rejection,) = from_records({"person_id": "A1", "date": "2021-12-08", "result": word}).rejections
+    assert (repr(word) in rejection.message) == shown
 
 
 def test_the_manual_lists_every_reason_and_notice():

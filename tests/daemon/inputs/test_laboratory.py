@@ -6,25 +6,8 @@ from itertools import permutations
 import pytest
 
 from prevalenced._model.errors import InputError
-from tests.daemon.inputs.reading import EXAMPLES, from_file, from_records
-
-DAY = "2021-12-08"
-COVID, GENE, FLU = "94500-6", "94533-7", "92142-9"
-POSITIVE, NEGATIVE = "260373001^Detected^SCT", "260415000^Not detected^SCT"
-
-
-def segment(name, **fields):
-    return "|".join([name, *(fields.get(f"f{number}", "") for number in range(1, 30))]).rstrip("|")
-
-
-def obx(value=POSITIVE, status="F", code=COVID, **fields):
-    return segment("OBX", **{"f2": "CWE", "f3": code, "f5": value, "f11": status, **fields})
-
-
-def oru(*segments, ids="A1", specimen="S1", collected="202112081000", reported="", sent="202112100900", status=""):
-    header = f"MSH|^~\\&|LIS||||{sent}||ORU^R01|1|P|2.5.1"
-    order = segment("OBR", f3=specimen, f4=COVID, f7=collected, f22=reported, f25=status)
-    return "\r".join([header, segment("PID", f3=ids), order, *segments]) + "\r"
+from tests.daemon.inputs.messages import COVID, DAY, FLU, GENE, NEGATIVE, POSITIVE, bundle, fhir, obx, oru, segment
+from tests.daemon.inputs.reading import EXAMPLES, event, from_file, from_records
 
 
 def both_ways(*messages, **settings):
@@ -129,23 +112,6 @@ def test_other_messages_and_pending_results_are_ignored():
     assert (outcome.events, outcome.rejections, outcome.ignored) == ([], [], 2)
 
 
-def fhir(status="final", value="260373001", **members):
-    return {
-        "resourceType": "Observation",
-        "status": status,
-        "code": {"coding": [{"code": COVID}]},
-        "subject": {"reference": "Patient/A1"},
-        "effectiveDateTime": f"{DAY}T10:00:00Z",
-        "valueCodeableConcept": {"coding": [{"code": value}]},
-        **members,
-    }
-
-
-def bundle(*resources):
-    entries = [{"fullUrl": f"urn:uuid:{at}", "resource": each} for at, each in enumerate(resources)]
-    return {"resourceType": "Bundle", "entry": entries}
-
-
 def test_fhir_references():
     patient = {"resourceType": "Patient", "id": "p", "identifier": [{"value": "B7"}]}
     specimen = {"resourceType": "Specimen", "id": "s", "collection": {"collectedDateTime": "2021-12-06"}}
@@ -193,3 +159,37 @@ def test_simple_report():
     assert from_file(corrected, test_codes=COVID).counted() == {"2025-01-06": (2, 0)}
     with pytest.raises(InputError, match=r"input\.test_codes"):
         from_file(text)
+
+
+@pytest.mark.parametrize("code", [FLU, f"R17^Panel^L^{FLU}", "FLUA", "RSV", "Influenza_B"])
+def test_influenza_in_a_record_of_its_own_is_never_counted_unasked(code):
+    messages = [oru(obx(NEGATIVE)), oru(obx(code=code)), oru(obx(code=code, status="W"))]
+    for order in permutations(messages):
+        outcome = from_records(*order)
+        assert (outcome.events, outcome.reasons) == ([("A1", DAY, "negative")], ["unlisted_assay"] * 2)
+    assert from_records(*messages[:2], test_codes=code.split("^")[0]).events == [("A1", DAY, "positive")]
+
+
+@pytest.mark.parametrize(
+    "report",
+    [
+        lambda code, word: oru(obx(word, code=code)),
+        lambda code, word: fhir(value=word, code={"text": code}, specimen={"reference": "Specimen/S1"}),
+        lambda code, word: event(test_code=code, result=word, specimen_id="S1"),
+        lambda code, word: {
+            "patient_id": "A1",
+            "accession_number": "S1",
+            "test_performed_code": code,
+            "test_result": word,
+            "order_test_date": DAY,
+        },
+    ],
+)
+def test_a_specimen_reported_one_assay_at_a_time_is_pointed_out(report):
+    codes = [COVID, GENE]
+    apart = [report(GENE, "Detected"), report(COVID, "Not detected")]
+    assert 'input.columns.specimen_id = ""' in both_ways(*apart, test_codes=codes).notices["split_specimen"]
+    for order in permutations(apart):
+        mended = both_ways(*order, test_codes=codes, columns={"specimen_id": ""})
+        assert (mended.counted(), mended.notices) == ({DAY: (1, 1)}, {})
+    assert not both_ways(report(COVID, "Detected"), apart[1], report(FLU, "Detected"), test_codes=codes).notices

@@ -1,84 +1,21 @@
-"""Schema Registry framing, against a stand-in on loopback that answers as the registry's API reference says."""
+"""Schema Registry framing, with Avro and JSON."""
 
-import io
 import json
 import socket
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from uuid import UUID
 
-import fastavro
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from prevalenced._inputs.decoder import Decoder, RegistryUnavailable
 from tests.daemon.inputs.reading import NOW, event, from_records, outcome_of, record, settings_of
-
-GUID = UUID(int=7)
-
-
-def avro_record(name="Test", **fields):
-    return {"type": "record", "name": name, "fields": [{"name": key, "type": kind} for key, kind in fields.items()]}
-
-
-def dated(**kind):
-    return avro_record(person_id="string", date=["null", {"type": "long", **kind}], result="string")
-
-
-PLAIN = avro_record(person_id="string", date="string", result="string")
-KEY = avro_record("Key", n="int")
-ROW = dated(**{"connect.name": "io.debezium.time.MicroTimestamp"})
-CHANGE = avro_record("Envelope", before=["null", ROW], after=["null", "Test"], op="string", ts_ms="long")
-SCHEMAS = {
-    1: PLAIN,
-    2: dated(type="int", logicalType="date"),
-    3: dated(logicalType="timestamp-millis"),
-    4: dated(logicalType="timestamp-millis", **{"connect.name": "org.apache.kafka.connect.data.Timestamp"}),
-    5: KEY,
-    6: CHANGE,
-    7: avro_record(x={"type": "array", "items": "null"}),
-    8: avro_record(x=["null", "Test"]),
-    9: {"type": "nonsense"},
-}
-ANSWERS = {f"/schemas/ids/{number}": {"schema": json.dumps(schema)} for number, schema in SCHEMAS.items()} | {
-    f"/schemas/guids/{GUID}": {"schema": json.dumps(PLAIN), "guid": str(GUID)},
-    "/schemas/ids/10": {
-        "schemaType": "JSON",
-        "schema": json.dumps({"properties": {"date": {"oneOf": [{}, {"title": "io.debezium.time.Date"}]}}}),
-    },
-    "/schemas/ids/11": {"schemaType": "PROTOBUF", "schema": 'syntax = "proto3";'},
-    "/schemas/ids/12": {
-        "schema": json.dumps(avro_record("Outer", payload="Test")),
-        "references": [{"name": "Test", "subject": "lab/test", "version": 2}],
-    },
-    "/subjects/lab%2Ftest/versions/2": {"subject": "lab/test", "version": 2, "id": 2, "schema": json.dumps(SCHEMAS[2])},
-}
-
-
-class Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
-        self.server.requests.append((self.path, self.headers["Authorization"]))
-        answer = ANSWERS.get(self.path.split("?")[0])
-        status = self.server.failure or (200 if answer else 404)
-        self.send_response(status)
-        self.send_header("Content-Type", "application/vnd.schemaregistry.v1+json")
-        self.end_headers()
-        error = {"error_code": 40403 if status == 404 else status, "message": "No"}
-        self.wfile.write(json.dumps(answer if answer and not self.server.failure else error).encode())
-
-    def log_message(self, *_):
-        pass
+from tests.daemon.inputs.registry import GUID, PLAIN, SCHEMAS, avro, framed, serving
 
 
 @pytest.fixture(scope="module")
 def server():
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.requests, server.failure = [], None
-        server.settings = {"url": f"http://127.0.0.1:{server.server_port}/"}
-        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+    with serving() as server:
         yield server
-        server.shutdown()
 
 
 @pytest.fixture
@@ -86,16 +23,6 @@ def registry(server):
     server.requests.clear()
     yield server
     server.failure = None
-
-
-def avro(schema, value):
-    stream = io.BytesIO()
-    fastavro.schemaless_writer(stream, schema, value)
-    return stream.getvalue()
-
-
-def framed(number, value):
-    return b"\0" + number.to_bytes(4) + (value if isinstance(value, bytes) else avro(SCHEMAS[number], value))
 
 
 def test_every_framing_and_one_request_for_each_schema(registry):
@@ -132,12 +59,25 @@ def test_debezium_in_avro_with_an_avro_key(registry):
 
 
 @pytest.mark.parametrize(
-    ("number", "cause"), [(404, "does not have"), (7, "endless"), (8, "itself"), (9, "not a valid"), (11, "Protobuf")]
+    ("number", "cause"),
+    [
+        (404, "does not have"),
+        (7, "endless"),
+        (8, "itself"),
+        (9, "not a valid"),
+        (11, "Protobuf"),
+        *((number, "nearly empty") for number in (13, 14, 15)),
+    ],
 )
 def test_a_schema_that_cannot_be_used_is_a_rejection(registry, number, cause):
     outcome = from_records(*[framed(number, b"\xfe\xff\xff\xff\x0f")] * 2, registry=registry.settings)
     assert (outcome.reasons, len(registry.requests)) == (["unknown_schema"] * 2, 1)
     assert cause in outcome.rejections[0].message
+
+
+def test_an_ordinary_list_is_read(registry):
+    value = framed(16, {"x": [event(result=0)] * 2})
+    assert from_records(value, registry=registry.settings).wire == [event()] * 2
 
 
 def test_bytes_that_do_not_fit_the_schema(registry):

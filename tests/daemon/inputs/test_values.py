@@ -134,7 +134,8 @@ def test_population_names():
 EIGHTH = """2021-12-08|2021/12/8|20211208|202112081030|20211208233000-0600|8 Dec 2021|08-DEC-21|08DEC2021:10:30:00
 December 8, 2021|Wed, 08 Dec 2021 23:30:00 -0600|2021-12-09T01:30:00Z|2021-12-08 23:59:59.9999999|2021-12-08T23:30
 2021-12-09T00:30:00-05:00|2021-12-09 12:15 AM EST|2021-12-08 11:30 PM CST|2021-12-09 01:30:00 UTC|2021-12-08Z
-2021-12-09 01:30:00+00|2021-12-09T06:30:00+01:00[Europe/Paris]|2021-12-09 00:30 US/Eastern|2021年12月8日"""
+2021-12-09 01:30:00+00|2021-12-09T06:30:00+01:00[Europe/Paris]|2021-12-09 00:30 US/Eastern|2021年12月8日
+2021-12-09T01:30:00.123456789Z[UTC]"""
 
 
 @pytest.mark.parametrize("text", EIGHTH.replace("\n", "|").split("|"))
@@ -240,6 +241,13 @@ def test_a_feed_that_stops_sending_negatives_is_withheld():
     estimates = prevalenced.estimate(rows, {"estimate.bootstrap": 0, "estimate.nowcast": False})
     assert [each["withheld"] for each in estimates] == [None, None, "negatives_missing", "negatives_missing"]
     assert estimates[-1]["prevalence"] is None
+
+
+@pytest.mark.parametrize("column", ["test_code", "LOINC", "code", "assay"])
+@pytest.mark.parametrize("form", ["{}", " {} ", "{}^Virus RNA^LN"])
+def test_the_usual_ways_to_name_an_assay(column, form):
+    panel = [event(result="Detected") | {column: form.format("92142-9")}, event() | {column: form.format("94500-6")}]
+    assert through_every_door(*panel, test_codes="94500-6").counted() == {"2021-12-08": (1, 0)}
 
 
 def test_several_assays():

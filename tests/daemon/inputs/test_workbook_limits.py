@@ -60,9 +60,10 @@ def test_a_long_string_used_many_times_is_refused(parts):
         from_file(packed(with_rows(parts, rows) | strings), limits={"expanded_bytes": 2**20})
 
 
-def test_a_workbook_that_unpacks_past_the_limit_is_refused(parts):
+@pytest.mark.parametrize("limit", [2**20, 2**24])
+def test_a_workbook_that_unpacks_past_the_limit_or_out_of_proportion_is_refused(parts, limit):
     with pytest.raises(InputError, match=r"unpacks to more than limits\.expanded_bytes"):
-        from_file(packed(with_rows(parts, " " * 2**21)), limits={"expanded_bytes": 2**20})
+        from_file(packed(with_rows(parts, " " * 2**21)), limits={"expanded_bytes": limit})
 
 
 def test_a_sheet_listed_many_times_is_refused(parts):

@@ -9,15 +9,20 @@ import fastavro
 from prevalenced._inputs.catalogue import Fault, RejectedError
 from prevalenced._inputs.envelopes.typed import Typing, named_typing, typed
 from prevalenced._inputs.json_text import DEEPEST
+from prevalenced._inputs.table import MOST_COLUMNS
 
-_MOST_FIELDS = 16_384
+# Nulls and records take no bytes, so a list of them could make much out of nothing.
+_VALUES_PER_BYTE = 3
 
 
 class _Type(NamedTuple):
     typing: Typing = None
     fields: int = 1  # with every named type written out
     depth: int = 1
-    takes_bytes: bool = True
+    excess: int = 1 - _VALUES_PER_BYTE  # at worst, the values that it makes beyond what its bytes allow
+
+
+_EMPTY = _Type(excess=1)
 
 
 class AvroReader:
@@ -46,36 +51,37 @@ class AvroReader:
 
     def _inspect(self, schema: Any) -> _Type:
         found = self._measure(schema)
-        if found.fields > _MOST_FIELDS or found.depth > DEEPEST:
-            raise RejectedError(Fault.UNKNOWN_SCHEMA, f"It has over {_MOST_FIELDS} fields or {DEEPEST} levels.")
+        if found.fields > MOST_COLUMNS or found.depth > DEEPEST:
+            raise RejectedError(Fault.UNKNOWN_SCHEMA, f"It has over {MOST_COLUMNS} fields or {DEEPEST} levels.")
         return found
 
     def _measure(self, schema: Any) -> _Type:
         if isinstance(schema, list):
             return _enclosing(branches := list(map(self._inspect, schema)))._replace(
-                typing=next((branch.typing for branch in branches if branch.typing), None)
+                typing=next((branch.typing for branch in branches if branch.typing), None),
+                excess=max((branch.excess for branch in branches), default=1) - _VALUES_PER_BYTE,
             )
         if isinstance(schema, str):
             if schema in self._named and not self._named[schema].fields:
                 raise RejectedError(Fault.UNKNOWN_SCHEMA, "It contains itself, so it could nest without end.")
-            return self._named.get(schema, _Type(takes_bytes=schema != "null"))
+            return self._named.get(schema, _EMPTY if schema == "null" else _Type())
         # Taken from fastavro, which would read wall-clock times as UTC and fail on a bad date in an unused field.
         logical = schema.pop("logicalType", None)
         typing = named_typing(schema.get("connect.name") or logical, schema.get("scale"))
         if schema["type"] in ("array", "map"):
             item = self._inspect(schema.get("items") or schema["values"])
-            if not item.takes_bytes:
-                raise RejectedError(Fault.UNKNOWN_SCHEMA, "It has a list of empty items, which could be endless.")
+            if item.excess > 0:
+                raise RejectedError(Fault.UNKNOWN_SCHEMA, "It lists nearly empty items, which could be endless.")
             return _enclosing([item])
         if schema["type"] in ("record", "error"):
             self._named[schema["name"]] = _Type(fields=0)
             members = {field["name"]: self._inspect(field["type"]) for field in schema["fields"]}
             found = _enclosing(list(members.values()))._replace(
                 typing=typing or {name: member.typing for name, member in members.items() if member.typing},
-                takes_bytes=any(member.takes_bytes for member in members.values()),
+                excess=1 + sum(member.excess for member in members.values()),
             )
         else:
-            found = _Type(typing, takes_bytes=schema["type"] != "null" and schema.get("size") != 0)
+            found = _EMPTY if schema["type"] == "null" or schema.get("size") == 0 else _Type(typing)
         if "name" in schema:
             self._named[schema["name"]] = found
         return found

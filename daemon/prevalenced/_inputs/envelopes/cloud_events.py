@@ -5,6 +5,10 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from prevalenced._inputs.catalogue import Fault, RejectedError
+from prevalenced._inputs.envelopes.connect import payload_of
+
+_DEBEZIUM = "iodebezium"
+_SOURCE = ("db", "schema", "table", "collection", "ts_ms")
 
 
 def is_cloud_event(keys: Collection[str]) -> bool:
@@ -15,6 +19,10 @@ def data_of(event: Mapping[str, Any]) -> Any:
     """An object, or bytes still to be read. The event's `time` and `type` say nothing of the test."""
     if event.get("data_base64") is None:
         data = event.get("data")
+        if _DEBEZIUM + "op" in event and isinstance(images := payload_of(data), dict):
+            # Debezium's own converter leaves only `before` and `after` in the data, and the rest in attributes.
+            source = {name: event.get(_DEBEZIUM + name.replace("_", "")) for name in _SOURCE}
+            return {"op": event[_DEBEZIUM + "op"], "source": source} | images
         return data.encode(errors="surrogatepass") if isinstance(data, str) else data
     try:
         return base64.b64decode(event["data_base64"], validate=True)

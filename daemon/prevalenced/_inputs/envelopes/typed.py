@@ -28,6 +28,10 @@ def _time(zero: datetime, unit: int, count: Any) -> Any:
     return moment.date() if unit == _DAY else moment
 
 
+def _iso_wall_clock(text: Any) -> Any:
+    return text.removesuffix("Z") if isinstance(text, str) else text
+
+
 def _decimal(scale: Any, unscaled: Any) -> Any:
     if not isinstance(unscaled, str | bytes):
         return unscaled
@@ -51,6 +55,7 @@ _NAMED: dict[str, Typing] = {
     "io.debezium.time.Timestamp": partial(_time, _WALL_CLOCK, 10**6),
     "io.debezium.time.MicroTimestamp": partial(_time, _WALL_CLOCK, 10**3),
     "io.debezium.time.NanoTimestamp": partial(_time, _WALL_CLOCK, 1),
+    "io.debezium.time.IsoTimestamp": _iso_wall_clock,
     "io.debezium.data.VariableScaleDecimal": _variable_decimal,
     "date": partial(_time, _WALL_CLOCK, _DAY),
     **{f"timestamp-{name}": partial(_time, EPOCH, unit) for name, unit in _NANOSECONDS.items()},
@@ -63,17 +68,6 @@ def named_typing(name: object, scale: object = 0) -> Typing:
     if name in ("decimal", "org.apache.kafka.connect.data.Decimal"):
         return partial(_decimal, scale)
     return _NAMED.get(name) if isinstance(name, str) else None
-
-
-def connect_typing(schema: Any) -> Typing:
-    """From the `schema` that Kafka Connect's JSON converter puts beside each `payload`."""
-    if not isinstance(schema, dict):
-        return None
-    parameters, fields = schema.get("parameters"), schema.get("fields")
-    named = named_typing(schema.get("name"), parameters.get("scale") if isinstance(parameters, dict) else 0)
-    if named or not isinstance(fields, list):
-        return named
-    return {str(field.get("field")): typing for field in fields if (typing := connect_typing(field))}
 
 
 def json_schema_typing(schema: Any) -> Typing:

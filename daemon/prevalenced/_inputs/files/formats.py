@@ -17,7 +17,8 @@ from prevalenced._inputs.files.roster import roster_score, roster_settings
 from prevalenced._inputs.files.source import Source
 from prevalenced._inputs.json_text import parse_json
 from prevalenced._inputs.laboratory.hl7 import PADDING, is_hl7
-from prevalenced._inputs.messages import Messages, Origins
+from prevalenced._inputs.messages import Messages
+from prevalenced._inputs.origin import Origins
 from prevalenced._inputs.table import Table
 from prevalenced._inputs.values.cells import text_of
 from prevalenced._model.errors import InputError

@@ -8,7 +8,8 @@ from prevalenced._inputs.fields import EVENT_FIELDS, Fields, Layout, fields_clai
 from prevalenced._inputs.files.grid import LOOKS_LIKE_DATE, USABLE, Grid
 from prevalenced._inputs.files.wide import date_columns, wide_tables
 from prevalenced._inputs.laboratory.simple_report import is_simple_report
-from prevalenced._inputs.messages import Messages, Origins
+from prevalenced._inputs.messages import Messages
+from prevalenced._inputs.origin import Origins
 from prevalenced._inputs.table import Table
 from prevalenced._inputs.values.words import RESULTS
 from prevalenced._model.errors import InputError
@@ -63,10 +64,9 @@ def tables_of_grid(grid: Grid, settings: Settings, messages: Messages, origins: 
 
 def checked_layout(header: Sequence[str], settings: InputSettings, fields: Fields) -> Layout:
     try:
-        layout = layout_of(header, settings, fields)
+        return layout_of(header, settings, fields)
     except RejectedError as error:
         raise InputError(str(error)) from None
-    return layout
 
 
 def long_tables(grid: Grid, layout: Layout) -> Iterator[Table]:

@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 
 from prevalenced._inputs.files.lines import pieces
 from prevalenced._inputs.json_text import DEEPEST
-from prevalenced._inputs.laboratory.hl7 import PADDING
+from prevalenced._inputs.laboratory.hl7 import BATCH_SEGMENTS, PADDING
 from prevalenced._model.errors import InputError
 
 Batch: TypeAlias = tuple[Sequence[bytes], NDArray[np.int64]]
 
 _BATCH_CHARACTERS = 2**19
+# Parsed, an empty list takes some 20 times the space of its text, so the size of a value does not bound its memory.
+_BYTES_PER_MEMBER = 32
 _BETWEEN = re.compile(r"[\s,\ufeff\x1a\x1e]*")
 
 
@@ -56,13 +58,17 @@ def _values(stream: IO[str], longest: int) -> Iterator[tuple[int, str]]:
             if ended or (stop < len(text) - 16 and "Unterminated" not in str(error)):
                 faulty = line + text.count("\n", at, stop)
                 raise InputError(f"It is not valid JSON at line {faulty}, or is cut short there.") from None
-            if len(text) - at > longest:
-                raise InputError(f"The JSON value on line {line} is larger than limits.expanded_bytes.") from None
             more = stream.read(min(max(_BATCH_CHARACTERS, 2 * (len(text) - at)), longest))
-            text, at, ended = text[at:] + more, 0, not more
+            unfinished, text, at, ended = len(text) - at, text[at:] + more, 0, not more
+            if unfinished > longest or (unfinished > _BATCH_CHARACTERS and _has_too_many_members(text, longest)):
+                raise InputError(f"The JSON value on line {line} is too large for limits.expanded_bytes.") from None
         else:
             yield line, text[at:end]
             line, at = line + text.count("\n", at, end), end
+
+
+def _has_too_many_members(text: str, longest: int) -> bool:
+    return sum(map(text.count, "[{,")) * _BYTES_PER_MEMBER > longest
 
 
 def _messages(stream: IO[str], longest: int) -> Iterator[tuple[int, str]]:
@@ -75,7 +81,7 @@ def _messages(stream: IO[str], longest: int) -> Iterator[tuple[int, str]]:
                 yield start, "\r".join(segments)
                 segments, size = [], 0
             # Past the limit the message will be rejected, so the rest of it need not be kept.
-            if segment and size <= longest and not segment.startswith(("FHS", "BHS", "BTS", "FTS")):
+            if segment and size <= longest and not segment.startswith(BATCH_SEGMENTS):
                 start = start if segments else number
                 segments.append(segment)
                 size += len(segment)

@@ -15,12 +15,11 @@ from pathlib import Path
 from typing import IO, cast
 
 from prevalenced._inputs.catalogue import Oddity
+from prevalenced._inputs.files.expansion import GREATEST_RATIO, is_out_of_proportion
 from prevalenced._model.errors import InputError
 from prevalenced._model.events import Notice
 from prevalenced._settings.root import Settings
 
-# Tables of tests shrink some 5 to 50 times, and archives built to fill memory 1,000 times.
-_GREATEST_RATIO = 200
 _CHUNK = 2**20
 # UTF-32 first, since its mark begins with that of UTF-16.
 _MARKS = (
@@ -101,9 +100,10 @@ class Source:
         try:
             while chunk := stream.read(_CHUNK):
                 size += len(chunk)
-                if size > max(self._settings.limits.expanded_bytes, _GREATEST_RATIO * self._reached):
+                if is_out_of_proportion(self._reached, size, self._settings.limits.expanded_bytes):
                     raise InputError(
-                        f"It unpacks to more than limits.expanded_bytes, and over {_GREATEST_RATIO} times its size."
+                        f"It unpacks to over {GREATEST_RATIO} times its size. If it is sound, unpack it yourself, "
+                        "or raise limits.expanded_bytes."
                     )
         except (EOFError, gzip.BadGzipFile, zlib.error):
             raise InputError("The gzip archive is cut short or damaged. Copy it again.") from None

@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from typing import IO
 
+from prevalenced._inputs.files.expansion import is_out_of_proportion
 from prevalenced._model.errors import InputError
 
 # Roughly what a cell takes in memory, where cells may take four times limits.expanded_bytes.
@@ -49,12 +50,13 @@ def _unpacked(stream: IO[bytes], limit: int) -> dict[str, bytes]:
         if len(data := stream.read(limit + 1)) <= limit:
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 members = [member for member in archive.infolist() if member.filename]
-                if len(members) <= _MOST_PARTS and sum(member.file_size for member in members) <= limit:
+                size = sum(member.file_size for member in members)
+                if len(members) <= _MOST_PARTS and size <= limit and not is_out_of_proportion(len(data), size, limit):
                     parts = {member.filename: archive.open(member).read(member.file_size) for member in members}
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError):
         raise InputError("The workbook is cut short or damaged. Copy it again.") from None
     if parts is None:
-        raise InputError("The workbook unpacks to more than limits.expanded_bytes. Save the sheet as CSV.")
+        raise InputError("The workbook unpacks to more than limits.expanded_bytes allows. Save the sheet as CSV.")
     if "xl/workbook.xml" not in parts:
         raise InputError("It is a zip archive but not an xlsx workbook. Unpack it, or save it as xlsx or CSV.")
     return parts

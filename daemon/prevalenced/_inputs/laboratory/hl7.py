@@ -11,7 +11,7 @@ from prevalenced._inputs.table import Row
 # Blank space, a byte-order mark, and the frame of a message that was captured from a socket.
 PADDING = " \t\r\n\x0b\x1c\x1a\ufeff"
 _START = re.compile(r"(?:MSH|FHS|BHS)[^\w\s][^\w\s]{3,5}")
-_BATCH_SEGMENTS = ("FHS", "BHS", "BTS", "FTS")
+BATCH_SEGMENTS = ("FHS", "BHS", "BTS", "FTS")
 _STATUSES = {"C": Status.CORRECTED, "A": Status.CORRECTED, "": Status.FINAL, "F": Status.FINAL}
 _STATUSES |= dict.fromkeys("WDX", Status.RETRACTED) | dict.fromkeys("PRS", Status.PRELIMINARY)
 # Pending, not asked, order detail, and a change of status: these need not carry a result.
@@ -29,10 +29,10 @@ def hl7_rows(text: str, observations: Observations, arrival: int) -> list[Row | 
     """Of one message or a batch of them."""
     messages: list[list[str]] = []
     for line in re.split(r"[\r\n]+", text):
-        segment = line.lstrip(PADDING).rstrip(PADDING)
+        segment = line.strip(PADDING)
         if segment.startswith("MSH"):
             messages.append([])
-        if segment and not segment.startswith(_BATCH_SEGMENTS):
+        if segment and not segment.startswith(BATCH_SEGMENTS):
             if not messages:
                 raise RejectedError(Fault.BAD_MESSAGE, "There are segments before any MSH.")
             messages[-1].append(segment)

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import time, timedelta
 from enum import IntEnum
 
 from prevalenced._inputs.catalogue import Fault, RejectedError, listing
 from prevalenced._inputs.table import Row
+from prevalenced._inputs.values.assays import Assays
 from prevalenced._inputs.values.calendar import time_text
 from prevalenced._inputs.values.dates import EPOCH, DateStyle, read_moment
 from prevalenced._inputs.values.words import RESULTS, UNKNOWN, Vocabulary, is_telling
@@ -15,23 +16,10 @@ from prevalenced._model.events import Result
 from prevalenced._settings.root import Settings
 
 # LOINC codes of the questions that are asked when a test is ordered.
-_QUESTIONS = frozenset(
-    [
-        "95417-2",
-        "95418-0",
-        "95419-8",
-        "95420-6",
-        "95421-4",
-        "77974-4",
-        "82810-3",
-        "65222-2",
-        "11368-8",
-        "30525-0",
-        "35659-2",
-        "76691-5",
-        "75617-1",
-    ]
+_QUESTION = re.compile(
+    r"95417-2|95418-0|95419-8|95420-6|95421-4|77974-4|82810-3|65222-2|11368-8|30525-0|35659-2|76691-5|75617-1"
 )
+_LOINC = re.compile(r"\d{1,6}-\d")
 _ANSWERS = frozenset({"y", "n", "yes", "no", "unk", "asku"})
 
 
@@ -61,13 +49,15 @@ class Observation:
 
     @property
     def code(self) -> str:
-        return next(filter(None, self.codes), "")
+        """A LOINC code says more than the laboratory's own."""
+        return _first([*filter(_LOINC.fullmatch, self.codes), *self.codes])
 
 
 class Observations:
     def __init__(self, settings: Settings) -> None:
         self._identifier_type = settings.input.identifier_type
-        self._codes = {code.casefold() for code in settings.input.test_codes}
+        self._assays = Assays(settings.input.test_codes)
+        self._ignores_specimens = settings.input.columns.get("specimen_id") == ""
         self._results = Vocabulary(RESULTS, settings.input.results)
         self._style = DateStyle(zone=settings.zone, order="mdy")
 
@@ -85,8 +75,10 @@ class Observations:
 
     def rows(self, observations: Iterable[Observation], arrival: int) -> list[Row | RejectedError]:
         results = self._results_among(list(observations))
+        if self._ignores_specimens:
+            results = [replace(each, specimen="") for each in results]
         codes = {each.code for each in results}
-        if len(codes) > 1 and not self._codes:
+        if len(codes) > 1 and not self._assays.listed:
             return [RejectedError(Fault.SEVERAL_ASSAYS, listing(codes))]
         panels: dict[tuple[str, str], list[Observation]] = {}
         for each in results:
@@ -100,13 +92,13 @@ class Observations:
         return rows
 
     def _results_among(self, observations: list[Observation]) -> list[Observation]:
-        if self._codes:
-            return [each for each in observations if not self._codes.isdisjoint(map(str.casefold, each.codes))]
+        if self._assays.listed:
+            return [each for each in observations if any(map(self._assays.is_listed, each.codes))]
         possible = [
             each
             for each in observations
             if not each.is_question
-            and _QUESTIONS.isdisjoint(each.codes)
+            and not any(map(_QUESTION.fullmatch, each.codes))
             and (each.was_ordered or _ANSWERS.isdisjoint(map(str.casefold, each.words)))
         ]
         likely = [each for each in possible if each.was_ordered or any(map(self._sounds_like_result, each.words))]
@@ -136,7 +128,7 @@ class Observations:
             "type": {Status.RETRACTED: "retract", Status.CORRECTED: "correction"}.get(status, "test"),
             "result": self._word(chosen) if standing else "",
             "reported_at": reported_at,
-            "test_code": "" if self._codes else chosen.code,
+            "test_code": next(filter(self._assays.is_listed, chosen.codes), chosen.code) if len(assays) == 1 else "",
         }
 
     def _newest(self, versions: list[Observation]) -> Observation | None:

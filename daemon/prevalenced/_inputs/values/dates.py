@@ -43,7 +43,7 @@ _CLOCK = re.compile(
     r"(?:[.,](?P<fraction>\d{1,9}))?)?)?(?: ?(?P<half>[ap])\.?m\.?)?)? ?(?P<zone>[a-z+-].*)?",
     re.IGNORECASE,
 )
-_OFFSET = re.compile(r"(?:UTC|GMT)?([+-])(\d\d?)(?::?([0-5]\d))?(?: ?\[[\w/+-]+\]| [A-Z]{3,4})?")
+_OFFSET = re.compile(r"(?:Z|(?:UTC|GMT)?([+-])(\d\d?)(?::?([0-5]\d))?)(?: ?\[[\w/+-]+\]| [A-Z]{3,4})?")
 _HOURS_FROM_UTC = {"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7}
 _HOURS_FROM_UTC |= {"MDT": -6, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "HST": -10, "CET": 1, "CEST": 2}
 _REGIONS = {"ET": "America/New_York", "CT": "America/Chicago", "MT": "America/Denver", "PT": "America/Los_Angeles"}
@@ -155,7 +155,7 @@ def _with_clock(day: date, text: str, local: tzinfo) -> datetime:
 
 def _zone(name: str, moment: datetime, local: tzinfo) -> tzinfo:
     if match := _OFFSET.fullmatch(name):
-        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+        offset = timedelta(hours=int(match[2] or 0), minutes=int(match[3] or 0))
         return timezone(-offset if match[1] == "-" else offset)
     # Abbreviations are reused around the world, so the programme's own comes first.
     if name.upper() == local.tzname(moment):

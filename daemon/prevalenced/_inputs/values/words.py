@@ -12,6 +12,7 @@ from prevalenced._model.events import Kind, Reason, Result
 from prevalenced._settings.inputs import plain_word
 
 UNKNOWN = 127
+LONGEST_PHRASE = 48
 
 
 def _words(meanings: Mapping[int, str]) -> dict[str, int]:
@@ -66,52 +67,6 @@ RETRACTIONS = _words(
 _TELLING = re.compile(
     r"\b(positive|negative|pos|neg|detected|reactive|invalid|inconclusive|indeterminate|equivocal|presumptive)\b"
 )
-_COMMON = frozenset(
-    [
-        "pending",
-        "result",
-        "specimen",
-        "sample",
-        "test",
-        "tested",
-        "testing",
-        "retest",
-        "repeat",
-        "rejected",
-        "error",
-        "failed",
-        "unknown",
-        "other",
-        "weak",
-        "borderline",
-        "abnormal",
-        "normal",
-        "present",
-        "absent",
-        "yes",
-        "no",
-        "not",
-        "positivo",
-        "negativo",
-        "positif",
-        "negatif",
-        "négatif",
-        "positiv",
-        "negativ",
-        "symptomatic",
-        "asymptomatic",
-        "contact",
-        "screening",
-        "travel",
-        "outbreak",
-        "entry",
-        "return",
-        "arrival",
-        "athletics",
-        "random",
-        "weekly",
-    ]
-)
 
 
 class Vocabulary:
@@ -130,27 +85,4 @@ class Vocabulary:
 
 def is_telling(word: str) -> bool:
     """Whether a short phrase that is not a known result has a result's word in it."""
-    return len(word) <= 48 and bool(_TELLING.search(plain_word(word)))
-
-
-def can_be_shown(word: str, person: str) -> bool:
-    """Whether an unknown word is plainly a result or reason, and not an id or name from a neighbouring column."""
-    parts = re.findall(r"[^\W_]+", word.casefold())
-    if len(word) > 48 or not word.isprintable() or "@" in word or word == person or person.casefold() in parts:
-        return False
-    if word.isascii() and word.isdecimal():
-        return len(word) == 1 or _is_snomed(word)
-    if re.search(r"\d{3}", word):
-        return False
-    return is_telling(word) or not _COMMON.isdisjoint(parts) or len(word) <= 2 or (word.isalpha() and word.islower())
-
-
-def _is_snomed(digits: str) -> bool:
-    """A concept's id ends in the partition 00 or 10 and a Verhoeff check digit."""
-    check = 0
-    for place, digit in enumerate(map(int, reversed(digits))):
-        for _ in range(place % 8):
-            digit = (1, 5, 7, 6, 2, 8, 3, 0, 9, 4)[digit]
-        # Multiplication in the dihedral group of order 10.
-        check = (check + (digit if check < 5 else -digit)) % 5 + 5 * ((check < 5) != (digit < 5))
-    return 6 <= len(digits) <= 18 and digits[-3:-1] in ("00", "10") and check == 0
+    return len(word) <= LONGEST_PHRASE and bool(_TELLING.search(plain_word(word)))
