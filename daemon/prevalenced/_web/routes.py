@@ -43,7 +43,8 @@ class _Estimates(Handler):
         await self.stream(json_chunks(records))
 
     def records(self, query: Query) -> Iterator[bytes]:
-        return self.site.reader.estimates_json(query.population, query.start, query.end, query.as_of)
+        # A generator, so that even the first read happens off the event loop.
+        yield from self.site.reader.estimates_json(query.population, query.start, query.end, query.as_of)
 
 
 class _EstimatesCsv(_Estimates):

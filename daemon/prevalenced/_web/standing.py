@@ -13,6 +13,8 @@ from prevalenced._web.wording import chance, day, exact_percent, interval, perce
 RECENT_DAYS = 28
 # The levels of `prob_above_threshold` at which the alert rules warn and page.
 PROBABLY, VERY_LIKELY = 0.8, 0.9
+# Reassurance needs more evidence than alarm.
+_REASSURING = 0.95
 
 
 class Level(Enum):
@@ -126,7 +128,7 @@ def _by_probability(above: float) -> tuple[Level, str]:
         return Level.ABOVE, "very likely above"
     if above >= PROBABLY:
         return Level.PROBABLY_ABOVE, "probably above"
-    if 1 - above >= VERY_LIKELY:
+    if 1 - above >= _REASSURING:
         return Level.BELOW, "very likely below"
     if 1 - above >= PROBABLY:
         return Level.PROBABLY_BELOW, "probably below"

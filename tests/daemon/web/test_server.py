@@ -124,9 +124,12 @@ def test_a_failure_is_logged_but_no_query_or_token(serve, caplog):
 def test_an_answer_that_fails_halfway_does_not_look_whole(serve, monkeypatch, route):
     served = serve(history(250, "a") + history(1, "b"))
     read = served.reader.estimates_json
-    monkeypatch.setattr(
-        served.reader, "estimates_json", lambda name, *rest: read(name, *rest) if name == "a" else 1 / 0
-    )
+
+    def failing(name, *rest):
+        yield from read("a", *rest) if name is None else ()
+        raise ZeroDivisionError
+
+    monkeypatch.setattr(served.reader, "estimates_json", failing)
     with capture_logs() as logged:
         with pytest.raises(http.client.IncompleteRead):
             served.get(route)

@@ -39,7 +39,7 @@ def page(served, **query):
         (0.7999, Level.UNCLEAR, "either side of the 2% threshold (79% chance"),
         (0.29, Level.UNCLEAR, "either side of the 2% threshold (29% chance"),
         (0.2, Level.PROBABLY_BELOW, "probably below the 2% threshold (20% chance"),
-        (0.1, Level.BELOW, "very likely below the 2% threshold (10% chance"),
+        (0.05, Level.BELOW, "very likely below the 2% threshold (5% chance"),
         (0.0, Level.BELOW, "very likely below the 2% threshold (under 1% chance"),
     ],
 )
