@@ -46,7 +46,7 @@ constraints: $(VENV)/.uv
 		--upgrade --no-header --no-annotate --output-file constraints.txt
 
 clean:
-	rm -rf $(VENV) $(VENV)-* build dist study-output
+	rm -rf $(VENV) $(VENV)-* build dist prevalenced-study
 
 # Dependency groups need pip 25.1.
 $(VENV)/.pip:
