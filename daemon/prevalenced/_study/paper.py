@@ -47,16 +47,15 @@ def _run(runner: Runner, report: Report, part: str, scenarios: Mapping[str, Scen
 
 
 def _estimators(runner: Runner, name: str, scenario: Scenario) -> dict[str, Series]:
-    known = replace(scenario.parameters(), nowcast=False)
-    defaults = replace(known, schedule=None)
+    defaults = replace(scenario.parameters(), schedule=None, nowcast=False)
     as_paper = Trial(scenario, replace(defaults, strata="paper", min_tests=0), bare=True)
 
     runs = runner.replicate(f"{name}: {HT_E_PAPER}", as_paper, data_sets=1000, quick=12)
     results = {TPR: Series.of(runs, "tpr"), HT_E_PAPER: Series.of(runs, "prevalence")}
     runs = runner.replicate(f"{name}: {HT_E}", Trial(scenario, defaults), data_sets=1000, quick=12)
     results[HT_E] = Series.of(runs, "prevalence")
-    if known.schedule:
-        trial = HtKTrial(scenario, known, bare=True)
+    if not scenario.contact_tracing:
+        trial = HtKTrial(scenario, defaults, bare=True)
         results[HT_K] = Series.of(runner.replicate(f"{name}: {HT_K}", trial, data_sets=10_000, quick=30), "ht_k")
     return results
 

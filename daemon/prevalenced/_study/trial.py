@@ -52,7 +52,7 @@ class Trial:
 
 
 class HtKTrial(Trial):
-    """The fold's HT-K and nothing else, in half the time. It needs ten times as many data sets as the others."""
+    """The fold's HT-K alone, for the scenario's schedule. It needs many data sets, and this halves their time."""
 
     def _start(self, buckets: Ints) -> _Step:
         parameters, first_day = self.parameters, self.scenario.first_day

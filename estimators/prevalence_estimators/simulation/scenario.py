@@ -49,7 +49,8 @@ class Scenario:
 
     def parameters(self) -> Parameters:
         """What those who run the programme would tell the estimators."""
-        schedule_is_known = not (self.weekdays_only or self.contact_tracing)
+        # With any of these, `schedule` alone no longer gives a person's chance of a test, and HT-K would be biased.
+        schedule_is_known = not (self.weekdays_only or self.contact_tracing or self.households_together)
         mean_sensitivity = round(self.assay.sensitivity * fmean(self.sensitivity_factors), 9)
         return Parameters(
             assay=replace(self.assay, sensitivity=mean_sensitivity),
