@@ -17,6 +17,8 @@ _MAX_HALVINGS = 30
 _LONGEST_STEP = 2.0
 # The search ends when a step would gain less than this in log posterior.
 _TOLERANCE = 0.005
+# Regimes share a row's information if the square roots of their weights for it are within this ratio.
+_ALIKE = 1.05
 _ROUNDING = 1e-6
 _TINY = 1e-100
 
@@ -53,8 +55,10 @@ class Likelihood:
         slope = self.assay.youden * well
         score = (slope * (self.positives / positive - self.negatives / negative)) @ self.exposure
         root_weights = slope * np.sqrt((self.positives + self.negatives) / (positive * negative))
-        scaled = (self.exposure * column[:, None] for column in root_weights)
-        information = np.array([matrix.T @ matrix for matrix in scaled])
+        # With many tests the regimes weigh most rows alike, and summing those once saves most of the time.
+        alike = root_weights.max(axis=0) < _ALIKE * root_weights.min(axis=0)
+        shared, rest = _gram(self.exposure[alike], root_weights.mean(axis=0)[alike]), self.exposure[~alike]
+        information = np.array([shared + _gram(rest, each) for each in root_weights[:, ~alike]])
         return score * unknowns, information * unknowns[:, :, None] * unknowns[:, None, :]
 
 
@@ -113,6 +117,11 @@ def _log_posterior(likelihood: Likelihood, logs: Floats) -> Floats:
 
 def _prior_pull(logs: Floats) -> Floats:
     return np.asarray(prior.PRECISIONS @ (logs - prior.MEAN)[:, :, None])[:, :, 0]
+
+
+def _gram(rows: Floats, scales: Floats) -> Floats:
+    scaled = rows * scales[:, None]
+    return scaled.T @ scaled
 
 
 def _solve(matrices: Floats, vectors: Floats) -> Floats:

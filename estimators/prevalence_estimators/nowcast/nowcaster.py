@@ -101,12 +101,15 @@ class Nowcaster:
 
     def _estimate(self, day: PooledDay, exposure: Floats) -> Nowcast:
         days, since, origin, positives, negatives = self._results
-        likelihood = Likelihood(self._exposures.of(since, origin, days), positives, negatives, self._parameters.assay)
+        assay = self._parameters.assay
+        likelihood = Likelihood(self._exposures.of(since, origin, days), positives, negatives, assay)
         posterior = fit(likelihood, self._modes)
         self._modes = posterior.modes
         week = np.zeros((2, predict.INCIDENCE_DAYS))
         week[:, day.day - self._week[0]] = self._week[1:]
-        prevalence, above = predict.prevalence(day, exposure, posterior, self._parameters)
+        pending = (days < day.day) & (days >= day.day - self._parameters.policy.result_delay_days)
+        but_well = predict.false_positives(likelihood.exposure[pending], positives[pending], posterior, assay)
+        prevalence, above = predict.prevalence(day, exposure, posterior, self._parameters, but_well)
         incidence = predict.incidence(week[0], week[1], posterior, self._parameters)
         return Nowcast(
             nowcast=prevalence.value,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc, gammaincinv
 
-from prevalence_estimators.arrays import Floats
+from prevalence_estimators.arrays import Floats, Ints
 from prevalence_estimators.nowcast.fit import Posterior, result_chances
 from prevalence_estimators.parameters import Assay, Parameters
 from prevalence_estimators.pooled_day import PooledDay
@@ -16,6 +16,8 @@ INCIDENCE_DAYS = 7
 
 # Infections come in clusters, so their number varies by more than a Poisson count would.
 _CLUSTERING = 1.5
+# Limits move in fractions of a person, so that they widen on every day without tests, however few the people.
+_STEPS_PER_PERSON = 1000
 
 
 class Interval(NamedTuple):
@@ -25,9 +27,12 @@ class Interval(NamedTuple):
 
 
 def prevalence(
-    day: PooledDay, exposure: Floats, posterior: Posterior, parameters: Parameters
+    day: PooledDay, exposure: Floats, posterior: Posterior, parameters: Parameters, pending_but_well: float
 ) -> tuple[Interval, float]:
-    """The share of those present who are infected, and the chance that it is above the threshold."""
+    """The share of those present who are infected, and the chance that it is above the threshold.
+
+    All pending people count as infected. Only the lower limit allows for those whose positives were false.
+    """
     certain, mean, variance = _infected(day, exposure, posterior, parameters.assay)
     monitored = int(day.people.sum())
     present = monitored + day.pending + day.exempt
@@ -36,17 +41,29 @@ def prevalence(
     def share(count: float) -> float:
         return (day.pending + certain + count) / present
 
-    def at_most(count: int) -> float:
+    def at_most(count: float) -> float:
         """A negative binomial distribution function, cut off at everyone."""
-        if count < 0:
+        if count <= -1:
             return 0.0
         if count >= counts[-1] or mean <= 0:
             return 1.0
         return float(betainc(mean**2 / (variance - mean), count + 1, mean / variance))
 
-    lower, upper = (share(bisect_left(counts, tail, key=at_most)) for tail in _tails(parameters))
+    # Each limit lies less than one person outside the whole-number quantile, so it covers the same counts.
+    steps = range(len(counts) * _STEPS_PER_PERSON)
+    low, high = (
+        bisect_left(steps, tail, key=lambda step: at_most(step / _STEPS_PER_PERSON - 1)) for tail in _tails(parameters)
+    )
+    lower = share(max(low / _STEPS_PER_PERSON - 1, 0) - min(pending_but_well, day.pending))
+    upper = share(min((high - 1) / _STEPS_PER_PERSON, counts[-1]))
     first_above = bisect_left(counts, True, key=lambda count: share(count) > parameters.threshold)
     return _interval(share(mean), lower, upper), 1 - at_most(first_above - 1)
+
+
+def false_positives(exposure: Floats, positives: Ints, posterior: Posterior, assay: Assay) -> float:
+    """How many of these cells' positives are expected to be false."""
+    well, positive, _ = result_chances(np.exp(posterior.modes) @ exposure.T, assay)
+    return float(posterior.weights @ ((1 - assay.specificity) * well / positive) @ positives)
 
 
 def incidence(monitored: Floats, off_schedule: Floats, posterior: Posterior, parameters: Parameters) -> Interval:
@@ -92,4 +109,4 @@ def _tails(parameters: Parameters) -> tuple[float, float]:
 
 def _interval(value: float, lower: float, upper: float) -> Interval:
     """Shares, with limits widened to hold the value: the mean of a skewed count may lie outside its quantiles."""
-    return Interval(*(min(float(share), 1.0) for share in (value, min(lower, value), max(upper, value))))
+    return Interval(*(min(float(share), 1.0) for share in (value, max(min(lower, value), 0), max(upper, value))))

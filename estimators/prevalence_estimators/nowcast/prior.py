@@ -15,11 +15,10 @@ ON_RETURN = HAZARD_DAYS + 2
 UNKNOWNS = HAZARD_DAYS + 3
 
 _USUAL_HAZARD = 0.002
-_USUAL_ON_JOINING = 0.012
+_USUAL_ON_JOINING = 0.011
 _USUAL_ON_RETURN = 0.001
-# Each may well be 20 times higher or lower than usual, and they tend to be so together.
+# Each may well be 20 times higher or lower than usual.
 _LEVEL_SD = 1.5
-_LEVEL_CORRELATION = 0.9
 # Under every regime the hazard rises and falls in smooth waves.
 _WAVE_SD = 0.5
 _WAVE_DAYS = 25
@@ -28,26 +27,28 @@ _DRIFT_DAYS = 30
 
 
 class _Regime(NamedTuple):
-    """One way for the log hazard to move: its prior weight, and the standard deviations of three kinds of change."""
+    """One way for the log hazard to move. `drift`, `noise` and `weekly` are standard deviations."""
 
     weight: float
+    correlation: float  # of the three levels: people mostly arrive with some days' worth of the hazard
     drift: float  # a day's step, which lasts
     noise: float  # a day's departure, which does not
     weekly: float  # a pattern that repeats every week
 
 
 _REGIMES = (
-    _Regime(weight=0.72, drift=0.02, noise=0.03, weekly=0),  # calm
-    _Regime(weight=0.1, drift=0.2, noise=0.1, weekly=0),  # surges
-    _Regime(weight=0.06, drift=0.15, noise=0.9, weekly=0),  # outbreaks of a day or two
-    _Regime(weight=0.12, drift=0.02, noise=0.1, weekly=0.7),  # weekends unlike weekdays
+    _Regime(weight=0.66, correlation=0.98, drift=0.02, noise=0.03, weekly=0),  # calm
+    _Regime(weight=0.06, correlation=0.3, drift=0.02, noise=0.03, weekly=0),  # calm, but arrivals are unlike the rest
+    _Regime(weight=0.1, correlation=0.97, drift=0.2, noise=0.1, weekly=0),  # surges
+    _Regime(weight=0.06, correlation=0.97, drift=0.15, noise=0.9, weekly=0),  # outbreaks of a day or two
+    _Regime(weight=0.12, correlation=0.97, drift=0.02, noise=0.1, weekly=0.7),  # weekends unlike weekdays
 )
 
 
 def _covariance(regime: _Regime) -> Floats:
     days = np.arange(EARLIER + 1)
     apart = np.abs(days[:, None] - days)
-    covariance = np.full((UNKNOWNS, UNKNOWNS), _LEVEL_CORRELATION * _LEVEL_SD**2)
+    covariance = np.full((UNKNOWNS, UNKNOWNS), regime.correlation * _LEVEL_SD**2)
     np.fill_diagonal(covariance, _LEVEL_SD**2)
     wave = np.exp(-((apart / _WAVE_DAYS) ** 2) / 2)
     drift = _DRIFT_DAYS / 2 * np.exp(-apart / _DRIFT_DAYS)  # an Ornstein–Uhlenbeck process

@@ -31,3 +31,13 @@ def test_the_information_is_the_curvature_when_results_are_as_expected():
     _, [information] = likelihood.score_and_information(prior.MEAN[None])
     curvature = -slopes(lambda logs: likelihood.score_and_information(logs)[0], prior.MEAN)
     np.testing.assert_allclose(information, curvature, rtol=1e-5)
+
+
+def test_regimes_that_share_rows_get_nearly_their_own_information():
+    likelihood = likelihood_at(prior.MEAN, surprise=1)
+    # The regimes agree on the rows without this exposure, and not on the others.
+    likelihood.exposure[:15, prior.ON_JOINING] = 0
+    regimes = np.array([prior.MEAN, prior.MEAN + 0.03])
+    regimes[1, prior.ON_JOINING] += 4
+    alone = [likelihood.score_and_information(logs[None])[1][0] for logs in regimes]
+    np.testing.assert_allclose(likelihood.score_and_information(regimes)[1], alone, rtol=0.05)

@@ -6,7 +6,8 @@ from itertools import pairwise
 import pytest
 
 from prevalence_estimators.nowcast import Nowcast
-from prevalence_estimators.parameters import Assay, Parameters
+from prevalence_estimators.parameters import Assay, Parameters, Policy
+from prevalence_estimators.pooled_day import Origin
 from tests.estimators.nowcast.cells import PARAMETERS, SALIVA, assert_sound, expected_days, one_cell, run, steady_days
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -101,3 +102,30 @@ def test_a_day_with_negatives_missing_is_null_and_left_out_of_later_fits():
     missing, skipped = (run([*days[:10], day, *days[11:]]) for day in (only_positives, untested))
     assert missing[10] == Nowcast()
     assert missing[-1].nowcast == pytest.approx(skipped[-1].nowcast, rel=0.005)
+
+
+@pytest.mark.parametrize("people", [60, 300])
+def test_limits_widen_on_every_day_without_tests_among_a_few_people(people):
+    days = [one_cell(people=people, tests=people, positives=0)]
+    days += [
+        one_cell(day, people=people, tests=0, positives=0, gap=day, origin=Origin.TESTED_NEGATIVE)
+        for day in range(1, 15)
+    ]
+    widths = [each.nowcast_upper - each.nowcast_lower for each in run(days)]
+    assert all(earlier < later for earlier, later in pairwise(widths))
+
+
+@pytest.mark.parametrize("assay", [Assay(sensitivity=0.832), SALIVA])
+def test_only_the_lower_limit_allows_for_pending_false_positives(assay):
+    *days, today = steady_days(12, assay=assay)
+    pending = sum(int(day.positives.sum()) for day in days[-2:])
+    false = (1 - assay.specificity) * sum(day.tests.sum() for day in days[-2:])
+    taken_as_true, delayed = (
+        run([*days, replace(today, pending=pending)], Parameters(assay=assay, policy=Policy(result_delay_days=delay)))[
+            -1
+        ]
+        for delay in (0, 2)
+    )
+    fewer = (taken_as_true.nowcast_lower - delayed.nowcast_lower) * (today.people.sum() + pending)
+    assert fewer == pytest.approx(false, rel=0.05, abs=1e-6)
+    assert replace(delayed, nowcast_lower=None) == replace(taken_as_true, nowcast_lower=None)
