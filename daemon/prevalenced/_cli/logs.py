@@ -2,14 +2,14 @@
 
 import logging
 import sys
+import traceback
 
 import structlog
-from structlog.typing import Processor
+from structlog.typing import ExcInfo, Processor
 
 
 def configure_logs(level: str) -> None:
     common: list[Processor] = [structlog.stdlib.add_log_level, structlog.processors.TimeStamper(fmt="iso")]
-    # Plain tracebacks, because the pretty ones show local variables, and those hold ids.
     renderer: Processor = (
         structlog.dev.ConsoleRenderer(exception_formatter=structlog.dev.plain_traceback)
         if sys.stderr.isatty()
@@ -21,7 +21,7 @@ def configure_logs(level: str) -> None:
             foreign_pre_chain=common,
             processors=[
                 structlog.stdlib.ProcessorFormatter.remove_processors_meta,
-                structlog.processors.format_exc_info,
+                structlog.processors.ExceptionRenderer(_without_values),
                 renderer,
             ],
         )
@@ -34,4 +34,16 @@ def configure_logs(level: str) -> None:
         processors=[structlog.stdlib.filter_by_level, *common, structlog.stdlib.ProcessorFormatter.wrap_for_formatter],
         logger_factory=structlog.stdlib.LoggerFactory(),
         wrapper_class=structlog.stdlib.BoundLogger,
+    )
+
+
+def _without_values(exc_info: ExcInfo) -> str:
+    """A traceback with no local variables and no message, as either could hold an id."""
+    chain: list[BaseException] = []
+    error: BaseException | None = exc_info[1]
+    while error is not None and error not in chain:
+        chain.append(error)
+        error = error.__cause__ or error.__context__
+    return "\nwhich led to\n".join(
+        "".join(traceback.format_tb(each.__traceback__)) + type(each).__name__ for each in reversed(chain)
     )

@@ -1,37 +1,60 @@
 """Ask the cluster about topics, make them, and tell it the group's offsets."""
 
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from typing import TypeVar
 
-from kafka import OffsetAndMetadata, TopicPartition, errors
+from kafka import OffsetAndMetadata, OffsetSpec, TopicPartition, errors
 
 from prevalenced._kafka.clients import MAX_WRITE_BYTES, open_admin
 from prevalenced._kafka.errors import BrokerError, MissingTopicError, explaining_failures
 from prevalenced._settings.service import KafkaSettings
 
 _DAY_MS = 86_400_000
+# Long enough for an election, and for news of a topic to reach every broker.
+_SETTLING_SECONDS = 2.0
+
+_Answer = TypeVar("_Answer")
 
 
 class Cluster:
     def __init__(self, settings: KafkaSettings) -> None:
         self._settings = settings
         self._admin = open_admin(settings)
+        self._made: set[str] = set()
 
     def close(self) -> None:
         self._admin.close()
 
     def partitions(self, topic: str) -> list[int]:
         """Asks the broker every time, because the client's own metadata can be minutes old."""
-        with explaining_failures(self._settings):
+
+        def ask() -> list[int] | None:
             (description,) = self._admin.describe_topics([topic])
             problem = errors.for_code(description["error_code"])
-            if problem is errors.UnknownTopicOrPartitionError:
-                raise MissingTopicError(
-                    f"The topic {topic} does not exist at {self._settings.bootstrap_servers}. "
-                    f"Create it, or correct {self._setting_of(topic)}."
-                )
-            if problem is not errors.NoError:
-                raise problem(topic)
-            return sorted(partition["partition_index"] for partition in description["partitions"])
+            if problem is errors.NoError:
+                return sorted(partition["partition_index"] for partition in description["partitions"])
+            if problem is errors.UnknownTopicOrPartitionError and topic not in self._made:
+                return None
+            raise problem(topic)
+
+        with explaining_failures(self._settings), suppress(errors.UnknownTopicOrPartitionError):
+            if partitions := self._insist(ask):
+                return partitions
+        raise MissingTopicError(
+            f"The topic {topic} does not exist at {self._settings.bootstrap_servers}. "
+            f"Create it, or correct {self._setting_of(topic)}."
+        )
+
+    def written_ends(self, partitions: Iterable[int]) -> dict[int, int]:
+        """Where the input's partitions end, open transactions included. Empty if the cluster cannot say just now."""
+        places = {TopicPartition(self._settings.input_topic, each): OffsetSpec.LATEST for each in partitions}
+        try:
+            ends = self._admin.list_partition_offsets(places, timeout_ms=1000 * _SETTLING_SECONDS)
+        except errors.KafkaError:
+            return {}
+        return {place.partition: end.offset for place, end in ends.items()}
 
     def ensure(self, topic: str) -> bool:
         """Makes one of our topics if it is missing. True if it was."""
@@ -39,6 +62,7 @@ class Cluster:
             self.partitions(topic)
         except MissingTopicError:
             self._create(topic)
+            self._made.add(topic)
             return True
         return False
 
@@ -48,21 +72,43 @@ class Cluster:
             TopicPartition(self._settings.input_topic, partition): OffsetAndMetadata(offset, "", -1)
             for partition, offset in next_offsets.items()
         }
+
+        def ask() -> None:
+            for outcome in self._admin.alter_group_offsets(self._settings.group_id, offsets).values():
+                if outcome is not errors.NoError:
+                    raise outcome()
+
         try:
-            outcomes = self._admin.alter_group_offsets(self._settings.group_id, offsets)
+            self._insist(ask)
         except errors.KafkaError:
             return False
-        return all(outcome is errors.NoError for outcome in outcomes.values())
+        return True
 
     def committed(self) -> dict[int, tuple[int, str]]:
         """The group's offset in each input partition, with its note."""
         with explaining_failures(self._settings):
-            (offsets,) = self._admin.list_group_offsets([self._settings.group_id]).values()
+            (offsets,) = self._insist(lambda: self._admin.list_group_offsets([self._settings.group_id])).values()
         return {
             place.partition: (commit.offset, commit.metadata or "")
             for place, commit in offsets.items()
             if place.topic == self._settings.input_topic
         }
+
+    def _insist(self, ask: Callable[[], _Answer]) -> _Answer:
+        """The admin client tries once, and never looks for a coordinator that has moved."""
+        deadline, pause = time.monotonic() + _SETTLING_SECONDS, 0.05
+        first_failure = None
+        while True:
+            try:
+                return ask()
+            except errors.RetriableError as error:
+                # The later ones may only say that the client is backing off.
+                first_failure = first_failure or error
+                self._admin._manager.cluster._coordinators.clear()
+            if time.monotonic() + pause > deadline:
+                raise first_failure
+            time.sleep(pause)
+            pause *= 2
 
     def _create(self, topic: str) -> None:
         configs = {

@@ -33,6 +33,18 @@ class OffsetGoneError(BrokerError):
     """A partition no longer has the offset that was asked for."""
 
 
+class UnreadableError(BrokerError):
+    """A batch of records is damaged, or breaks Kafka's format."""
+
+    def __init__(self, topic: str, partition: int, offsets: range) -> None:
+        super().__init__(
+            f"The batch at offset {offsets.start} of partition {partition} of {topic} cannot be unpacked. "
+            "Repair the broker's copy, or delete the topic if the daemon made it: the daemon makes it again."
+        )
+        self.partition = partition
+        self.offsets = offsets
+
+
 @contextmanager
 def explaining_failures(settings: KafkaSettings) -> Iterator[None]:
     try:

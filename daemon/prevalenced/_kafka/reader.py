@@ -10,15 +10,16 @@ from typing import Any, NamedTuple
 from kafka import TopicPartition, errors
 
 from prevalenced._kafka.clients import open_consumer
-from prevalenced._kafka.errors import BrokerError, OffsetGoneError, explaining_failures
-from prevalenced._model.errors import PrevalencedError
+from prevalenced._kafka.errors import BrokerError, OffsetGoneError, UnreadableError, explaining_failures
+from prevalenced._kafka.unpacking import Unpacking
 from prevalenced._model.events import Record
 from prevalenced._settings.service import KafkaSettings
 
 _BATCH_RECORDS = 20_000
 # Seeking costs a round trip, which is worth about this many records.
 _WORTH_A_SEEK = 2000
-_UNREADABLE = (errors.CorruptRecordError, errors.UnsupportedCodecError)
+_POLL_MS = 200
+_FIRST_TRY_SECONDS = 0.25
 
 
 class Batch(NamedTuple):
@@ -30,7 +31,11 @@ class Batch(NamedTuple):
 class Reader:
     def __init__(self, settings: KafkaSettings, *, fetch_wait_ms: int) -> None:
         self._settings = settings
-        self._consumer = open_consumer(settings, fetch_max_wait_ms=fetch_wait_ms)
+        # The client waits out its back-off before it first asks about each topic.
+        self._consumer = open_consumer(
+            settings, fetch_max_wait_ms=fetch_wait_ms, retry_backoff_ms=min(100, 2 * fetch_wait_ms)
+        )
+        self._unpacking = Unpacking(self._consumer)
         self._topic = ""
         self.positions: dict[int, int] = {}
 
@@ -46,37 +51,16 @@ class Reader:
 
     def start_at(self, topic: str, positions: Mapping[int, int]) -> None:
         self._topic, self.positions = topic, dict(positions)
+        self._unpacking.unreadable.clear()
         self._consumer.assign([TopicPartition(topic, partition) for partition in positions])
         for partition, offset in positions.items():
             self._consumer.seek(TopicPartition(topic, partition), offset)
-
-    def poll(self, seconds: float, max_records: int = _BATCH_RECORDS) -> Batch:
-        """Partitions are interleaved by timestamp, which is the nearest thing to their order of arrival."""
-        with explaining_failures(self._settings):
-            try:
-                polled = self._consumer.poll(timeout_ms=1000 * seconds, max_records=max_records)
-            except Exception as error:
-                if isinstance(error, errors.KafkaError | OSError) and not isinstance(error, _UNREADABLE):
-                    raise
-                # Polling again would spin for ever on the same batch.
-                raise PrevalencedError(
-                    f"A batch of records in {self._topic} cannot be unpacked ({type(error).__name__}), at or after "
-                    f"the offsets {self.positions}. Delete the records up to its end, "
-                    "then run `prevalenced accept-gap`."
-                ) from None
-            reached = {
-                each: self._consumer.position(TopicPartition(self._topic, each), 1000) for each in self.positions
-            }
-        moved = {each: offset for each, offset in reached.items() if offset not in (None, self.positions[each])}
-        self.positions |= moved
-        # The client's records have every attribute of ours, and copying them would cost a tenth of the speed.
-        return Batch(list(heapq.merge(*polled.values(), key=attrgetter("timestamp"))), moved)
 
     def until(self, ends: Mapping[int, int], max_records: int = _BATCH_RECORDS) -> Iterator[Batch]:
         """Batches until every partition has reached its end."""
         waiting_since = time.monotonic()
         while any(self.positions[partition] < end for partition, end in ends.items()):
-            batch = self.poll(0.2, max_records)
+            batch = self._poll(max_records)
             if batch.next_offsets:
                 yield batch
                 waiting_since = time.monotonic()
@@ -93,22 +77,41 @@ class Reader:
         for run in _runs(wanted):
             self.start_at(topic, {partition: run[0]})
             chosen = set(run)
-            try:
+            with suppress(OffsetGoneError, UnreadableError):
                 for batch in self.until({partition: run[-1] + 1}, min(run[-1] + 1 - run[0], _WORTH_A_SEEK)):
                     yield from (record for record in batch.records if record.offset in chosen)
-            except OffsetGoneError:
-                continue
+
+    def _poll(self, max_records: int) -> Batch:
+        """Partitions are interleaved by timestamp, which is the nearest thing to their order of arrival."""
+        for partition, offsets in self._unpacking.unreadable.items():
+            if self.positions.get(partition) == offsets.start:
+                raise UnreadableError(self._topic, partition, offsets)
+        with explaining_failures(self._settings):
+            polled = self._consumer.poll(timeout_ms=_POLL_MS, max_records=max_records)
+            reached = {
+                each: self._consumer.position(TopicPartition(self._topic, each), 1000) for each in self.positions
+            }
+        moved = {each: offset for each, offset in reached.items() if offset not in (None, self.positions[each])}
+        self.positions |= moved
+        # The client's records have every attribute of ours, and copying them would cost a tenth of the speed.
+        return Batch(list(heapq.merge(*polled.values(), key=attrgetter("timestamp"))), moved)
 
     def _offsets(self, ask: Callable[..., Any], topic: str, partitions: Iterable[int]) -> dict[int, int]:
         places = [TopicPartition(topic, each) for each in partitions]
-        deadline = time.monotonic() + self._settings.timeout_seconds
+        deadline, seconds = time.monotonic() + self._settings.timeout_seconds, _FIRST_TRY_SECONDS
         with explaining_failures(self._settings):
-            while time.monotonic() < deadline:
-                # The client raises this for a partition that is new or has no leader, while it asks for metadata.
-                with suppress(KeyError):
-                    return {place.partition: offset for place, offset in ask(places).items()}
-                time.sleep(0.1)
-            raise errors.LeaderNotAvailableError(topic)
+            while (left := deadline - time.monotonic()) > 0:
+                try:
+                    found = ask(places, timeout_ms=1000 * min(seconds, left))
+                    return {place.partition: offset for place, offset in found.items()}
+                except KeyError:
+                    # The client's word for a partition that is new or has no leader, while it asks for metadata.
+                    time.sleep(0.05)
+                except errors.KafkaTimeoutError:
+                    # The client would go on asking a former leader.
+                    self._consumer._cluster.request_update()
+                    seconds *= 2
+            raise errors.KafkaTimeoutError(f"no leader of {topic} answered")
 
 
 def _runs(offsets: Sequence[int]) -> Iterator[Sequence[int]]:

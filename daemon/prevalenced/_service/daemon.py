@@ -24,7 +24,7 @@ class Daemon:
         self._broker = broker
         self._share = share
         self._reviser = reviser
-        self._intake = Intake(context, broker, share)
+        self._intake = Intake(context, broker, share, patient=patient)
         self._publisher = Publisher(context, broker, share)
         self._estimates = Delivery(context, "publish", patient=patient)
         self._dead_letters = Delivery(context, "dead_letter", patient=patient)
@@ -38,7 +38,7 @@ class Daemon:
         if self._intake.follow_partitions():
             self._is_current = False
         self._reviser.answer_for(self._share.owns)
-        publishing = self._audit.now() or self._has_work()
+        publishing = self._audit.now() or self.has_work()
         if publishing:
             yield from self._publisher.read_back()
         complete_as_of = yield from self._intake.catch_up(began)
@@ -50,10 +50,6 @@ class Daemon:
         if publishing or self._context.store.rejects.count_unlettered():
             yield from self._dead_letters.attempt(lambda: deliver_dead_letters(self._context, self._broker))
 
-    def wait(self, seconds: float) -> None:
-        """Returns early when there is input, or work."""
-        self._intake.wait(0 if self._has_work() else seconds)
-
     def is_ready(self) -> bool:
         """Whether every population has been brought up to date since the start."""
         return self._is_current and not self._reviser.is_behind(self._context.clock())
@@ -61,8 +57,9 @@ class Daemon:
     def is_idle(self) -> bool:
         """Whether all that was read has been estimated and delivered."""
         store = self._context.store
-        return not (self._has_work() or store.revisions.backlog()[0] or store.rejects.count_unlettered())
+        return not (self.has_work() or store.revisions.backlog()[0] or store.rejects.count_unlettered())
 
-    def _has_work(self) -> bool:
+    def has_work(self) -> bool:
+        """Whether something could be published now."""
         undelivered = self._context.store.revisions.backlog()[0] and self._estimates.backoff.ready
         return bool(not self._is_current or self._reviser.due(self._context.clock()) or undelivered)

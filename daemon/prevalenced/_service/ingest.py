@@ -8,12 +8,12 @@ import numpy as np
 import structlog
 from numpy.typing import NDArray
 
-from prevalenced._inputs.decoder import Decoder
 from prevalenced._model.days import day_at
 from prevalenced._model.events import Decoded, Events, Record, Rejection
 from prevalenced._model.rows import NO_POPULATION, Rows
 from prevalenced._service.context import Context
 from prevalenced._service.continuity import fingerprint
+from prevalenced._service.decoding import Decoding
 from prevalenced._store.rejects import Reject
 
 log = structlog.get_logger()
@@ -27,10 +27,10 @@ class Ingest:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._store = context.store
-        self._decoder = Decoder(context.settings)
+        self._decoding = Decoding(context.settings)
 
     def decode(self, records: Sequence[Record]) -> Decoded:
-        decoded = self._decoder.decode_records(records, self._context.clock())
+        decoded = self._decoding.decode(records, self._context.clock())
         health = self._context.health
         for kind, message in dict(decoded.notices).items():
             if kind not in health.notices:

@@ -7,13 +7,16 @@ import numpy as np
 import structlog
 
 from prevalenced._kafka.broker import Broker
+from prevalenced._kafka.errors import UnreadableError
 from prevalenced._kafka.reader import Batch
 from prevalenced._model.errors import PrevalencedError
 from prevalenced._model.health import Halt
 from prevalenced._service.context import Context
-from prevalenced._service.continuity import find_deletions, find_recreation, last_landmarks
+from prevalenced._service.continuity import find_gaps, last_landmarks
 from prevalenced._service.ingest import Ingest
+from prevalenced._service.lag import Lag
 from prevalenced._service.share import Share
+from prevalenced._store.gaps import Gap
 from prevalenced._store.positions import Landmark
 
 log = structlog.get_logger()
@@ -28,13 +31,14 @@ class HaltedError(PrevalencedError):
 
 
 class Intake:
-    def __init__(self, context: Context, broker: Broker, share: Share) -> None:
+    def __init__(self, context: Context, broker: Broker, share: Share, *, patient: bool) -> None:
         self._context = context
         self._store = context.store
         self._broker = broker
         self._share = share
         self._topic = context.settings.kafka.input_topic
         self._ingest = Ingest(context)
+        self._lag = Lag(context, broker.cluster, patient=patient)
         self._partitions: list[int] = []
         self._followed: list[int] | None = None
         # They become the stored landmarks only once the older ones have been found in place.
@@ -60,42 +64,46 @@ class Intake:
     def catch_up(self, as_of: float) -> Generator[None, None, float | None]:
         """Reads up to where the topic ends now. Returns an instant by which our input is complete, if one is known."""
         stream = self._broker.stream
+        self._lag.look_ahead(list(stream.positions))
         ends = self._broker.errands.ends(self._topic, self._partitions)
-        goals = {partition: ends[partition] for partition in stream.positions}
-        self._report_lag(goals)
-        for batch in stream.until(goals):
-            self._keep(batch)
-            self._report_lag(goals)
-            self._share.keep_up()
-            yield
+        self._lag.report(ends, stream.positions)
+        try:
+            for batch in stream.until({partition: ends[partition] for partition in stream.positions}):
+                self._keep(batch)
+                self._lag.report(ends, stream.positions)
+                self._share.keep_up()
+                yield
+        except UnreadableError as error:
+            self._halt_at([self._gap_for(error)])
         complete_as_of = self._share.vouch(as_of, ends, stream.positions)
         if complete_as_of is not None:
-            self._context.health.last_caught_up_at = complete_as_of
+            self._lag.caught_up(complete_as_of, stream.positions)
         return complete_as_of
-
-    def wait(self, seconds: float) -> None:
-        """Returns early when records arrive."""
-        self._keep(self._broker.stream.poll(seconds))
 
     def verify(self) -> None:
         """Raises if records were lost, or the topic is not the one that was read before."""
-        store, reader = self._store, self._broker.errands
-        recreation = find_recreation(store, reader, self._topic, self._partitions)
-        gaps = [recreation] if recreation else find_deletions(store, reader, self._topic, self._followed or [])
-        if gaps != store.gaps.waiting():
-            with store.transaction():
-                store.gaps.replace_waiting(gaps, self._context.clock())
-        if gaps:
-            more = f" {len(gaps) - 1} more partitions have gaps." if gaps[1:] else ""
-            raise HaltedError("input_gap", gaps[0].describe() + more)
+        store = self._store
+        self._halt_at(find_gaps(store, self._broker.errands, self._topic, self._partitions, self._followed or []))
         if self._newest_landmarks:
             with store.transaction():
                 store.positions.set_landmarks(self._topic, self._newest_landmarks)
             self._newest_landmarks = {}
 
+    def _gap_for(self, error: UnreadableError) -> Gap:
+        # The damage may be to the batch's own word on its length.
+        (end,) = self._broker.errands.ends(self._topic, [error.partition]).values()
+        return Gap(self._topic, error.partition, "unreadable", error.offsets.start, min(error.offsets.stop, end))
+
+    def _halt_at(self, gaps: list[Gap]) -> None:
+        """Records the gaps for `accept-gap`, and raises if there are any."""
+        if gaps != self._store.gaps.waiting():
+            with self._store.transaction():
+                self._store.gaps.replace_waiting(gaps, self._context.clock())
+        if gaps:
+            more = f" {len(gaps) - 1} more partitions have gaps." if gaps[1:] else ""
+            raise HaltedError("input_gap", gaps[0].describe() + more)
+
     def _keep(self, batch: Batch) -> None:
-        if not batch.next_offsets:
-            return
         store, records = self._store, batch.records
         decoded = self._ingest.decode(records)
         landmarks = last_landmarks(store.hasher, records, batch.next_offsets)
@@ -107,9 +115,6 @@ class Intake:
             if records:
                 store.counters.set_last_event_at(self._context.clock())
             store.positions.advance(self._topic, batch.next_offsets)
+            # Only a partition's first landmark is stored unverified.
             store.positions.set_landmarks(self._topic, landmarks | store.positions.landmarks(self._topic))
         self._newest_landmarks |= landmarks
-
-    def _report_lag(self, ends: dict[int, int]) -> None:
-        positions = self._broker.stream.positions
-        self._context.health.lag_records = sum(max(0, end - positions[partition]) for partition, end in ends.items())

@@ -11,6 +11,8 @@ from prevalenced._kafka.errors import BrokerError
 from prevalenced._kafka.reader import Batch
 from prevalenced._kafka.writer import Message
 from prevalenced._model.days import day_of
+from prevalenced._model.estimate import Estimate
+from prevalenced._model.events import Record
 from prevalenced._model.rows import BEFORE_ALL_DAYS
 from prevalenced._service.context import Context
 from prevalenced._service.continuity import find_recreation, last_landmarks
@@ -20,6 +22,7 @@ from prevalenced._store.revisions import decode_estimate
 log = structlog.get_logger()
 
 _BATCH = 2000
+_REVISIONS = range(1, 2**31)
 
 
 class Publisher:
@@ -39,10 +42,11 @@ class Publisher:
         if is_new := self._broker.cluster.ensure(self._topic):
             log.info("made the output topic", topic=self._topic)
         partitions = self._broker.cluster.partitions(self._topic)
-        if is_new or not store.positions.of(self._topic) or find_recreation(store, reader, self._topic, partitions):
+        # One that was set aside for another lacks what was published meanwhile.
+        is_other = store.positions.last_output_topic() != self._topic
+        if is_new or is_other or find_recreation(store, reader, self._topic, partitions):
             with store.transaction():
-                store.positions.forget(self._topic)
-                store.positions.advance(self._topic, dict.fromkeys(partitions, 0))
+                store.positions.begin_output_topic(self._topic)
                 store.revisions.queue_newest(self._context.clock())
         stored = store.positions.of(self._topic)
         starts = {
@@ -56,6 +60,9 @@ class Publisher:
 
     def deliver(self) -> Iterator[None]:
         """Empties the outbox, yielding after each batch. What the topic refuses stays there."""
+        if self._store.revisions.backlog()[0]:
+            # Catching up and revising may have taken long.
+            yield from self.read_back()
         self._withdraw_lost_populations()
         while (outgoing := self._store.revisions.outgoing(_BATCH)) and self._share.is_still_ours():
             failures = self._broker.writer.write(
@@ -89,12 +96,9 @@ class Publisher:
         foreign_from: dict[str, int] = {}
         with store.transaction():
             for record in batch.records:
-                try:
-                    estimate = decode_estimate(record.value or b"")
+                estimate = _estimate_in(record)
+                if estimate and store.revisions.adopt(estimate, record.value or b"", now):
                     day = day_of(date.fromisoformat(estimate.date))
-                except (msgspec.DecodeError, ValueError, RecursionError):
-                    continue
-                if store.revisions.adopt(estimate, record.value or b"", now):
                     foreign_from[estimate.population] = min(day, foreign_from.get(estimate.population, day))
             # What another store published may not be what ours gives.
             known = store.populations.numbers(foreign_from, limit=0)
@@ -107,3 +111,14 @@ class Publisher:
                 "and otherwise give each daemon its own kafka.output_topic",
                 populations=len(known),
             )
+
+
+def _estimate_in(record: Record) -> Estimate | None:
+    """None for a tombstone, and for anything else that no daemon wrote."""
+    try:
+        estimate = decode_estimate(record.value or b"")
+        key = f"{estimate.population}/{date.fromisoformat(estimate.date)}"
+    except (msgspec.DecodeError, ValueError, RecursionError):
+        return None
+    is_ours = record.key == key.encode() and key.endswith(estimate.date) and estimate.revision in _REVISIONS
+    return estimate if is_ours else None

@@ -42,7 +42,7 @@ class Refresh:
         """Yields after each day that it folds. Returns the number of revisions."""
         history = self._store.events.history(self._population.id)
         last_day = self._last_day(history)
-        from_day = self._first_stale_day(last_day)
+        from_day = self._first_stale_day(history, last_day)
         if last_day is not None and from_day <= last_day:
             replay = self._rewind(history, from_day)
             if replay is None:
@@ -57,17 +57,26 @@ class Refresh:
         last_test_day, closed = history.last_test_day(), self._population.refreshed_through
         if last_test_day is None:
             return None
-        if closed is not None and closed >= self._today:
-            # The clock has gone back. What was closed stays closed, and nothing more is.
+        if self._clock_is_behind():
+            # What was closed stays closed, and nothing more is.
             return closed
         return self._today - 1 if self._today - last_test_day < _LIVE_DAYS else last_test_day
 
-    def _first_stale_day(self, last_day: int | None) -> int:
+    def _clock_is_behind(self) -> bool:
+        closed = self._population.refreshed_through
+        return closed is not None and closed >= self._today
+
+    def _first_stale_day(self, history: History, last_day: int | None) -> int:
         changed_from, closed = self._population.changed_from, self._population.refreshed_through
         if self._afresh or last_day is None or closed is None:
             return _EARLIEST_DAY
         first_new = min(closed, last_day) + 1
-        return first_new if changed_from is None else max(_EARLIEST_DAY, min(changed_from, first_new))
+        if changed_from is None:
+            return first_new
+        if changed_from > last_day and len(history.clusters().people):
+            # An event of any date can put a person in a cluster, and only a rewind finds that out.
+            changed_from = last_day
+        return max(_EARLIEST_DAY, min(changed_from, first_new))
 
     def _rewind(self, history: History, to_day: int) -> Replay | None:
         for snapshot in self._store.checkpoints.newest_first(self._population.id, to_day, self._recipe):
@@ -108,7 +117,10 @@ class Refresh:
         return len(revisions)
 
     def _revisions(self, from_day: int, issued_at: str) -> Iterator[Estimate]:
-        provisional_from = (self._population.refreshed_on or self._today) - self._own_settings.estimate.settle_days
+        earlier_today = min(self._population.refreshed_on or self._today, self._today)
+        provisional_from = earlier_today - self._own_settings.estimate.settle_days
+        # A clock that falls behind unsettles nothing. One that comes back from a jump ahead does.
+        stays_settled = self._clock_is_behind() and not self._afresh
         published = self._store.revisions.newest(
             self._population.name, date_of(min(from_day, provisional_from)).isoformat()
         )
@@ -118,8 +130,7 @@ class Refresh:
                 yield replace(self._records[text], issued_at=issued_at)
                 continue
             new = old if day < from_day else self._records.get(text) or self._stamp.blank(day)
-            # Only new settings unsettle a day: a clock that goes back does not.
-            status = old.status if old.status == "settled" and not self._afresh else self._stamp.status(day)
+            status = old.status if old.status == "settled" and stays_settled else self._stamp.status(day)
             new = replace(new, status=status, revision=old.revision, issued_at=old.issued_at)
             if new != old:
                 yield replace(new, revision=old.revision + 1, issued_at=issued_at)

@@ -1,9 +1,11 @@
 """The part of the work that is this daemon's. Unless it is sharded, that is all of it."""
 
+import time
 from collections.abc import Mapping
 from typing import Protocol
 
 from prevalenced._kafka.cluster import Cluster
+from prevalenced._service.pacing import Backoff
 
 
 class Share(Protocol):
@@ -31,6 +33,7 @@ class WholeTopic:
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
         self._committed: dict[int, int] = {}
+        self._backoff = Backoff(time.monotonic)
 
     def partitions_to_read(self, partitions: list[int]) -> list[int]:
         return partitions
@@ -42,8 +45,12 @@ class WholeTopic:
         pass
 
     def vouch(self, as_of: float, ends: Mapping[int, int], positions: Mapping[int, int]) -> float | None:
-        if positions != self._committed and self._cluster.commit(positions):
-            self._committed = dict(positions)
+        if positions != self._committed and self._backoff.ready:
+            if self._cluster.commit(positions):
+                self._committed = dict(positions)
+                self._backoff.succeed()
+            else:
+                self._backoff.fail(time.monotonic())
         return as_of
 
     def is_still_ours(self) -> bool:

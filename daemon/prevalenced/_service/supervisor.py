@@ -8,7 +8,7 @@ import structlog
 
 from prevalenced._inputs.decoder import RegistryUnavailable
 from prevalenced._kafka.broker import Broker, connect
-from prevalenced._kafka.errors import BrokerError, MissingTopicError, OffsetGoneError
+from prevalenced._kafka.errors import BrokerError, MissingTopicError, OffsetGoneError, UnreadableError
 from prevalenced._kafka.membership import Membership
 from prevalenced._model.errors import PrevalencedError, SettingsError
 from prevalenced._service.context import Context
@@ -23,9 +23,9 @@ from prevalenced._service.vitals import Vitals
 log = structlog.get_logger()
 
 _CATCHING_UP = "catching up with the input"
-_WAIT_SECONDS = 2.0
 # Lets a trickle of records gather into batches.
 _SHORTEST_TURN_SECONDS = 0.1
+_LONGEST_PAUSE_SECONDS = 2.0
 
 
 class Supervisor:
@@ -37,7 +37,8 @@ class Supervisor:
         self._reviser = Reviser(context, on_change, patient=not until_idle)
         self._backoff = Backoff(context.timer)
         self._reminder = Every(60, context.timer)
-        self._turn_began = context.timer()
+        self._complaint: str | None = None
+        self._turn_began = self._busy_at = context.timer()
 
     def run(self) -> None:
         """Returns only with `until_idle`."""
@@ -76,31 +77,45 @@ class Supervisor:
         while True:
             self._turn_began = self._context.timer()
             for _ in daemon.turn():
-                self._health.not_ready = self._health.not_ready and _CATCHING_UP
-                self._vitals.progress()
-            self._vitals.update()
-            self._backoff.succeed()
-            self._health.halted = None
-            self._health.not_ready = self._health.not_ready and _CATCHING_UP
-            if self._health.not_ready and daemon.is_ready():
-                self._health.not_ready = None
-                log.info("ready")
+                self._note_progress()
+            self._note_success(daemon)
             if self._until_idle and daemon.is_idle():
                 return
-            time.sleep(max(0.0, _SHORTEST_TURN_SECONDS - (self._context.timer() - self._turn_began)))
-            daemon.wait(_SHORTEST_TURN_SECONDS if self._until_idle else _WAIT_SECONDS)
+            self._pause(daemon)
+
+    def _note_progress(self) -> None:
+        self._busy_at = self._context.timer()
+        self._vitals.progress()
+        if self._health.not_ready:
+            self._health.not_ready = _CATCHING_UP
+
+    def _note_success(self, daemon: Daemon) -> None:
+        self._vitals.update()
+        self._backoff.succeed()
+        self._health.halted = self._complaint = None
+        if self._health.not_ready and daemon.is_ready():
+            self._health.not_ready = None
+            log.info("ready")
+        elif self._health.not_ready:
+            self._health.not_ready = _CATCHING_UP
+
+    def _pause(self, daemon: Daemon) -> None:
+        """Longer as the quiet goes on. Waiting in a fetch would spin on a broker that answers empty ones at once."""
+        now = self._context.timer()
+        rest_of_turn = max(0.0, self._turn_began + _SHORTEST_TURN_SECONDS - now)
+        quiet = 0.0 if daemon.has_work() else now - self._busy_at
+        time.sleep(max(rest_of_turn, min(quiet / 4, _LONGEST_PAUSE_SECONDS)))
 
     def _stand_down(self, error: Exception) -> None:
         """Says why, then waits before the next attempt, or gives up."""
         health = self._health
-        is_news = health.not_ready != str(error)
         health.not_ready, health.lag_records = str(error), None
         if isinstance(error, HaltedError):
             health.halted = error.reason
         elif isinstance(error, RegistryUnavailable):
             self._context.count_error("registry")
         else:
-            health.broker_up = isinstance(error, MissingTopicError | OffsetGoneError)
+            health.broker_up = isinstance(error, MissingTopicError | OffsetGoneError | UnreadableError)
             self._context.count_error("broker")
         self._vitals.update()
         delay = self._backoff.fail(self._turn_began)
@@ -109,7 +124,8 @@ class Supervisor:
             raise SettingsError(str(error)) if isinstance(error, MissingTopicError) else PrevalencedError(str(error))
         if isinstance(error, HaltedError):
             # The broker is fine, and the operator who accepts the gap is waiting.
-            delay = min(delay, _WAIT_SECONDS)
-        if is_news or self._reminder.now():
+            delay = min(delay, _LONGEST_PAUSE_SECONDS)
+        if self._reminder.now() or self._complaint != str(error):
+            self._complaint = str(error)
             log.error(str(error), retry_in_seconds=delay)
         time.sleep(delay)

@@ -9,7 +9,7 @@ _ACCEPT = "To go on without them, run `prevalenced accept-gap`, and send the sou
 class Gap(NamedTuple):
     topic: str
     partition: int
-    cause: Literal["retention", "missing_start", "recreated"]
+    cause: Literal["retention", "missing_start", "recreated", "unreadable"]
     expected_offset: int
     found_offset: int
 
@@ -28,6 +28,11 @@ class Gap(NamedTuple):
                 f"from it before offset {self.expected_offset}. Any unread records of the old topic are lost. {_ACCEPT}"
             )
         lost = f"{self.loss()} (kafka.input_topic)"
+        if self.cause == "unreadable":
+            return (
+                f"The input has records that cannot be unpacked: {lost} are damaged, or break Kafka's format. "
+                f"If the broker's copy is repaired, the daemon goes on by itself. {_ACCEPT}"
+            )
         if self.cause == "missing_start":
             return (
                 f"The input no longer starts at its beginning: {lost} are gone, and this store never read them. "

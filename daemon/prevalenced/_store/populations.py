@@ -28,10 +28,6 @@ class Populations:
     def all(self) -> list[Population]:
         return list(map(Population._make, self._db.execute(f"{_SELECT} ORDER BY name")))
 
-    def named(self, name: str) -> Population | None:
-        row = self._db.execute(f"{_SELECT} WHERE name = ?", (name,)).fetchone()
-        return None if row is None else Population._make(row)
-
     def numbers(self, names: Iterable[str], limit: int) -> dict[str, int]:
         """The ids of those of `names` that are known or can be added, in order, without passing `limit`."""
         numbers = {}

@@ -30,6 +30,15 @@ class Positions:
     def forget(self, topic: str) -> None:
         self._db.execute("DELETE FROM positions WHERE topic = ?", (topic,))
 
+    def last_output_topic(self) -> str | None:
+        found = self._db.execute("SELECT value FROM facts WHERE name = 'output_topic'").fetchone()
+        return None if found is None else str(found[0])
+
+    def begin_output_topic(self, topic: str) -> None:
+        """It is to be read from its start."""
+        self.forget(topic)
+        self._db.execute("INSERT OR REPLACE INTO facts VALUES ('output_topic', ?)", (topic,))
+
     def add_sightings(self, topic: str, sightings: Iterable[tuple[int, int]]) -> None:
         """Pairs of a partition and the id of a population that has a record there."""
         self._db.executemany("INSERT OR IGNORE INTO sightings VALUES (?, ?, ?)", [(topic, *each) for each in sightings])

@@ -1,6 +1,6 @@
 -- Store format 1. A later format needs a migration from this one, and a test that opens a store of it.
 
--- The time zone, a check on the hashing key, the next arrival number, and when the last record came.
+-- The time zone, a check on the hashing key, the next arrival number, when the last record came, and the output topic.
 CREATE TABLE facts (name TEXT PRIMARY KEY, value NOT NULL) WITHOUT ROWID;
 
 -- Counters that survive a restart.

@@ -49,6 +49,8 @@ class Gateway(LocalServer):
         self.sign_ins = []
         # By topic or group, the operations allowed. Those that are not named allow all.
         self.acls = {}
+        # By class of response, a function that alters each one, as a cluster in trouble would.
+        self.faults = {}
         super().__init__(_Session)
         self.advertised_port = advertise or self.port
 
@@ -88,6 +90,10 @@ class _Session(socketserver.BaseRequestHandler):
             kind, limit = _LIMITS[key]
             response = kind.decode(self._relay(frame), self.version, header=True)
             limit(response, self.server.acls)
+            self._send(response)
+        elif kind := next((kind for kind in list(self.server.faults) if key == kind.API_KEY), None):
+            response = kind.decode(self._relay(frame), self.version, header=True)
+            self.server.faults.get(kind, lambda response: None)(response)
             self._send(response)
         else:
             _write(self.request, self._relay(frame))

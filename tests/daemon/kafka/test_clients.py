@@ -28,3 +28,12 @@ def test_no_client_makes_a_topic_by_asking_for_it(topics):
             broker.stream.ends(kafka.input_topic, [0])
     with topics.admin() as admin:
         assert [name for name in admin.list_topics() if topics.name in name] == [topics.input]
+
+
+def test_a_batch_is_bounded_by_what_its_records_unpack_to(topics):
+    topics.produce([b"x" * 400_000] * 250, partition=0, compression_type="zstd")
+    with connect(settings_from(topics.settings).kafka) as broker:
+        broker.stream.start_at(topics.input, {0: 0})
+        batches = [[record.offset for record in batch.records] for batch in broker.stream.until({0: 250})]
+    assert [offset for batch in batches for offset in batch] == list(range(250))
+    assert max(map(len, batches)) * 400_000 < 2**26

@@ -95,7 +95,8 @@ def test_a_refresh_that_is_under_way_does_not_bring_the_person_back(site):
     site.run()
     with site.open_store() as store, site.open_store() as other:
         context = Context(settings_from(site.settings), store)
-        refresh = Refresh(context, store.populations.named("north"), "another recipe", context.clock()).run()
+        (north,) = [each for each in store.populations.all() if each.name == "north"]
+        refresh = Refresh(context, north, "another recipe", context.clock()).run()
         for _ in range(5):
             next(refresh)
         erase_person(other, PERSON, context.clock())

@@ -11,10 +11,13 @@ from pathlib import Path
 import pytest
 from kafka import TopicPartition
 from kafka.admin import ConfigResource
+from kafka.protocol.consumer import FetchResponse, ListOffsetsResponse
 
 import prevalenced
 from prevalenced._kafka.cluster import Cluster
 from prevalenced._settings.service import KafkaSettings
+from tests.daemon.kafka.gateway import Gateway
+from tests.daemon.maintenance.site import command
 from tests.support.broker import Topics
 from tests.support.deployment import Deployment
 from tests.support.processes import wait_for
@@ -74,6 +77,17 @@ def test_the_daemon_waits_out_a_broker_that_is_down_at_the_start_or_later(own_br
         assert daemon.stop() == 0
 
 
+def test_an_idle_daemon_fetches_nothing(broker, deployment):
+    # The test broker answers an empty fetch at once, so any waiting in fetches would be a spin.
+    deployment.topics.produce(EARLY)
+    fetches, turns = [], []
+    with Gateway(broker) as gateway:
+        deployment.start(settings={"kafka.bootstrap_servers": gateway.address}).ready()
+        gateway.faults |= {FetchResponse: fetches.append, ListOffsetsResponse: turns.append}
+        wait_for(lambda: len(turns) >= 5)
+    assert len(fetches) < 5
+
+
 @pytest.mark.skipif(not Path("/proc/self/fd").is_dir(), reason="needs /proc to count open files")
 def test_failed_connections_leak_nothing(own_broker):
     def in_use():
@@ -108,20 +122,20 @@ def test_the_outbox_keeps_what_the_output_topic_refuses(deployment):
     assert_revisions_are_sound(topics.published())
 
 
-def test_an_output_topic_that_was_deleted_is_filled_again(deployment):
+def test_an_output_topic_that_was_deleted_is_filled_again(deployment, run_here):
     topics = deployment.topics
     topics.produce(EVENTS)
-    deployment.run_until_idle()
+    run_here()
     published = topics.published()
     delete_topic(topics, topics.output)
-    deployment.run_until_idle()
+    run_here()
     assert topics.published() == published
 
 
-def test_a_retention_gap_halts_the_daemon_until_it_is_accepted_and_then_stays_visible(deployment):
+def test_a_retention_gap_halts_the_daemon_until_it_is_accepted_and_then_stays_visible(deployment, run_here):
     topics = deployment.topics
     topics.produce(EARLY, partition=0)
-    deployment.run_until_idle()
+    run_here()
     published = topics.published()
     topics.produce(LATE, partition=0)
     delete_records(topics, before=len(EARLY) + 10)
@@ -131,24 +145,24 @@ def test_a_retention_gap_halts_the_daemon_until_it_is_accepted_and_then_stays_vi
     assert daemon.metric("halted", reason="input_gap") == 1
     assert topics.published() == published
 
-    deployment.command("accept-gap")
+    command("accept-gap", settings=deployment.settings)
     daemon.ready()
     assert (daemon.metric("halted", reason="input_gap") or 0, daemon.metric("input_gaps_total")) == (0, 1)
     assert [record["tests"] for record in topics.newest()] == [each["tests"] for each in expected(EARLY + LATE[10:])]
     assert all("input_gap" in record["warnings"] for record in topics.newest())
 
 
-def test_deleting_records_that_were_read_is_no_gap_but_a_lost_store_then_needs_a_backup(deployment):
+def test_deleting_records_that_were_read_is_no_gap_but_a_lost_store_then_needs_a_backup(deployment, run_here):
     topics = deployment.topics
     topics.produce(EARLY, partition=0)
-    deployment.run_until_idle()
+    run_here()
     delete_records(topics, before=len(EARLY))
     topics.produce(LATE, partition=0)
-    deployment.run_until_idle()
+    run_here()
     assert content(topics.newest()) == expected(EVENTS)
 
     shutil.rmtree(deployment.store)
-    log = deployment.run_until_idle(status=1).stderr
+    log = run_here(status=1)
     assert "no longer starts at its beginning" in log
     assert "backup" in log
     assert content(topics.newest()) == expected(EVENTS)
@@ -175,14 +189,14 @@ def test_a_topic_that_was_made_again_is_noticed(running, refill, deployment):
     daemon.wait_for(lambda: "deleted and made again" in daemon.get("/readyz")[1])
     assert topics.published() == published
 
-    deployment.command("accept-gap")
+    command("accept-gap", settings=deployment.settings)
     daemon.ready()
     daemon.wait_for(
         lambda: [each["tests"] for each in topics.newest()] == [each["tests"] for each in expected(EARLY + refill)]
     )
 
 
-def test_new_partitions_every_codec_and_transactions_give_all_that_is_committed_and_nothing_else(deployment):
+def test_new_partitions_every_codec_and_transactions_give_all_that_is_committed_and_nothing_else(deployment, run_here):
     topics = deployment.topics
     daemon = deployment.start().ready()
     with topics.admin() as admin:
@@ -203,7 +217,7 @@ def test_new_partitions_every_codec_and_transactions_give_all_that_is_committed_
     daemon.wait_for(lambda: daemon.metric("consumer_lag_records") == 0)
     assert daemon.metric("events_total", outcome="accepted") == len(EVENTS)
     assert daemon.stop() == 0
-    deployment.run_until_idle()
+    run_here()
     assert content(topics.newest()) == expected(EVENTS)
 
 

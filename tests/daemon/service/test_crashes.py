@@ -37,11 +37,11 @@ def assert_right(deployment, events, settings=QUICK):
     assert_revisions_are_sound(deployment.topics.published())
 
 
-def test_kills_at_each_moment_with_reordered_and_repeated_input_change_nothing(deployment):
+def test_kills_at_each_moment_with_reordered_and_repeated_input_change_nothing(deployment, run_here):
     events = untidy(11)
     first, *batches = scrambled(events, 11, batches=len(MOMENTS) + 1)
     deployment.topics.produce(first)
-    deployment.run_until_idle()
+    run_here()
     # New input comes before each restart, so what was cut short is revised again before it is repaired.
     for number, (batch, moment) in enumerate(zip(batches, MOMENTS, strict=True)):
         late = [
@@ -52,16 +52,16 @@ def test_kills_at_each_moment_with_reordered_and_repeated_input_change_nothing(d
         deployment.topics.produce([*batch, *late, b"unusable %d" % number])
         daemon = deployment.start("--until-idle", command=[*FAULTY, *map(str, moment)], cwd=REPO)
         assert daemon.process.wait(100) == -signal.SIGKILL, (moment, daemon.log)
-    deployment.run_until_idle()
+    run_here()
     assert_right(deployment, events)
     letters = {letter.value for letter in deployment.topics.records(deployment.topics.dead)}
     assert letters == {b"unusable %d" % number for number in range(len(MOMENTS))}
 
 
-def test_a_full_disk_stops_the_daemon_with_a_clear_error_and_loses_nothing(deployment):
+def test_a_full_disk_stops_the_daemon_with_a_clear_error_and_loses_nothing(deployment, run_here):
     events = screening(1, people=900, days=20)
     deployment.topics.produce(events[:1000])
-    deployment.run_until_idle()
+    run_here()
     deployment.topics.produce(events[1000:])
 
     def fill_disk():
@@ -72,35 +72,35 @@ def test_a_full_disk_stops_the_daemon_with_a_clear_error_and_loses_nothing(deplo
     assert "full" in log
     assert "store.path" in log
     assert deployment.topics.published() == published
-    deployment.run_until_idle()
+    run_here()
     assert_right(deployment, events)
 
 
-def test_a_lost_store_is_rebuilt_and_revisions_go_on_from_the_topic(deployment):
+def test_a_lost_store_is_rebuilt_and_revisions_go_on_from_the_topic(deployment, run_here):
     events = screening(2, days=6)
     late = [{"person_id": f"L{number}", "date": day(4), "result": "positive"} for number in range(2)]
     for batch in (events, late[:1]):
         deployment.topics.produce(batch)
-        deployment.run_until_idle()
+        run_here()
     published = deployment.topics.published()
 
     shutil.rmtree(deployment.store)
-    deployment.run_until_idle()
+    run_here()
     assert deployment.topics.published() == published
 
     shutil.rmtree(deployment.store)
     deployment.topics.produce(late[1:])
-    deployment.run_until_idle()
+    run_here()
     assert [record["revision"] for record in deployment.topics.newest()] == [1, 1, 1, 1, 3, 3]
     assert_right(deployment, events + late)
 
 
-def test_new_settings_recompute_history_and_revise_only_what_changed(deployment):
+def test_new_settings_recompute_history_and_revise_only_what_changed(deployment, run_here):
     events = screening(3, populations=("north", "south"), days=8)
     deployment.topics.produce(events)
-    deployment.run_until_idle()
+    run_here()
     changes = {"populations.north.assay.sensitivity": 0.8, "populations.north.policy.isolation_days": 2}
-    deployment.run_until_idle(settings=changes | {"populations.south.policy.inactive_days": 40})
+    run_here(settings=changes | {"populations.south.policy.inactive_days": 40})
     assert_right(deployment, events, QUICK | changes)
     assert {(record["population"], record["revision"]) for record in deployment.topics.newest()} == {
         ("north", 2),
@@ -108,7 +108,19 @@ def test_new_settings_recompute_history_and_revise_only_what_changed(deployment)
     }
 
 
-def test_one_populations_fault_is_named_and_the_others_go_on(deployment):
+def test_new_settings_that_are_killed_half_way_and_taken_back_leave_no_trace(deployment, run_here):
+    events = screening(3, populations=("north", "south"), days=5)
+    deployment.topics.produce(events)
+    run_here()
+    # One population has its revisions in the outbox by then, and the other has none.
+    fault = [*FAULTY, "prevalenced._store.checkpoints:Checkpoints.replace", "kill-after", "2"]
+    daemon = deployment.start("--until-idle", settings={"assay.sensitivity": 0.8}, command=fault, cwd=REPO)
+    assert daemon.process.wait(100) == -signal.SIGKILL
+    run_here()
+    assert_right(deployment, events)
+
+
+def test_one_populations_fault_is_named_and_the_others_go_on(deployment, run_here):
     events = screening(4, populations=("broken", "sound"), days=4)
     deployment.topics.produce(events)
     fault = [*FAULTY, "prevalence_estimators.fold:Fold.__init__", "raise-for-threshold", "0.5"]
@@ -123,5 +135,5 @@ def test_one_populations_fault_is_named_and_the_others_go_on(deployment):
     daemon.kill()
 
     assert deployment.start("--until-idle", **options).process.wait(100) == 1
-    deployment.run_until_idle()
+    run_here()
     assert_right(deployment, events)

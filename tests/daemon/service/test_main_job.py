@@ -1,4 +1,4 @@
-"""Test results in from a broker, estimates out: the real commands, as processes."""
+"""Test results in from a broker, estimates out."""
 
 import json
 import subprocess
@@ -6,22 +6,22 @@ import subprocess
 import pytest
 from kafka import TopicPartition
 
+from tests.daemon.maintenance.site import command
 from tests.support.paths import CASES, REAL, needs_program, needs_real
-from tests.support.processes import prevalenced
 from tests.support.records import assert_matches_expected, content, read_csv
 
 WORKED = read_csv(CASES / "worked" / "events.csv")
 
 
 @pytest.mark.parametrize("case", sorted(CASES.iterdir()), ids=lambda case: case.name)
-def test_each_case_matches_from_a_file_and_through_the_broker(case, deployment):
+def test_each_case_matches_from_a_file_and_through_the_broker(case, deployment, run_here):
     config = ("-c", case / "config.toml")
-    output = prevalenced("estimate", case / "events.csv", "--format", "jsonl", *config).stdout
+    output = command("estimate", case / "events.csv", "--format", "jsonl", *config, settings={}).stdout
     from_file = [json.loads(line) for line in output.splitlines()]
     assert_matches_expected(from_file, case)
 
-    deployment.command("send", case / "events.csv", *config)
-    deployment.run_until_idle(*config)
+    command("send", case / "events.csv", *config, settings=deployment.settings)
+    run_here(*config)
     assert content(deployment.topics.published()) == content(from_file)
 
 
@@ -38,7 +38,7 @@ def test_a_hospitals_file_matches_when_read_with_kcat(deployment):
     assert [key for key, _ in lines] == [f"default/{record['date']}" for record in records]
 
 
-def test_a_live_daemon_serves_revises_and_stops(deployment):
+def test_a_live_daemon_serves_revises_and_stops(deployment, run_here):
     topics = deployment.topics
     topics.produce([*WORKED, *({**row, "population": "ward/7"} for row in WORKED)])
     daemon = deployment.start(settings={"estimate.min_tests": 1}).ready()
@@ -60,14 +60,14 @@ def test_a_live_daemon_serves_revises_and_stops(deployment):
     assert daemon.stop() == 0
     assert daemon.events()[-1]["event"] == "stopped"
 
-    deployment.run_until_idle(settings={"estimate.min_tests": 1})
+    run_here(settings={"estimate.min_tests": 1})
     assert len(topics.published()) == 7
 
 
-def test_offsets_go_to_the_group_and_topics_are_made_to_suit(deployment):
+def test_offsets_go_to_the_group_and_topics_are_made_to_suit(deployment, run_here):
     topics = deployment.topics
     topics.produce(WORKED, partition=1)
-    deployment.run_until_idle()
+    run_here()
     with topics.admin() as admin:
         (offsets,) = admin.list_group_offsets([topics.name]).values()
         assert offsets[TopicPartition(topics.input, 1)].offset == len(WORKED)
@@ -75,11 +75,11 @@ def test_offsets_go_to_the_group_and_topics_are_made_to_suit(deployment):
     assert topics.configs(topics.dead)["retention.ms"] == str(14 * 86_400_000)
 
 
-def test_unusable_records_become_dead_letters_and_stop_nothing(deployment):
+def test_unusable_records_become_dead_letters_and_stop_nothing(deployment, run_here):
     topics = deployment.topics
     bad = [b"\xff\x00 not JSON", b'{"person_id": "SECRET-77", "date": "2025-01-07", "result": "perhaps"}', b"[" * 5000]
     topics.produce([bad[0], *WORKED[:5], bad[1], None, *WORKED[5:], bad[2]], partition=2, key=b"key")
-    log = deployment.run_until_idle().stderr
+    log = run_here()
 
     assert_matches_expected(topics.published(), CASES / "worked")
     letters = topics.records(topics.dead)
@@ -94,7 +94,7 @@ def test_unusable_records_become_dead_letters_and_stop_nothing(deployment):
     assert b"input.results" in headers["prevalenced.message"]
     assert "SECRET-77" not in log
 
-    deployment.run_until_idle()
+    run_here()
     assert len(topics.records(topics.dead)) == len(bad)
 
 

@@ -87,9 +87,10 @@ def test_a_late_result_refolds_only_the_days_since_and_survives_damaged_checkpoi
         assert daemon.revise() == 1
 
 
-def test_a_cluster_named_late_reaches_back_to_the_persons_first_day(tmp_path):
+@pytest.mark.parametrize("date", [day(11), day(15)], ids=["on the last day", "after it"])
+def test_a_cluster_named_late_reaches_back_to_the_persons_first_day(date, tmp_path):
     events = screening(4, days=12)
-    clusters = [{"person_id": f"P{n}", "date": day(11), "type": "join", "cluster_id": f"H{n // 8}"} for n in range(40)]
+    clusters = [{"person_id": f"P{n}", "date": date, "type": "join", "cluster_id": f"H{n // 8}"} for n in range(40)]
     with Offline(tmp_path, QUICK) as daemon:
         daemon.add(events)
         daemon.revise()
@@ -136,6 +137,20 @@ def test_a_live_feed_goes_on_to_yesterday_and_days_settle(tmp_path):
         clock.set(f"{day(14)}T09:00:00Z")
         daemon.revise()
         assert [each["date"] for each in current(daemon.newest())] == [day(0)]
+
+
+def test_a_clock_that_jumps_years_ahead_and_comes_back_leaves_no_wrong_day(tmp_path):
+    events, now = screening(0, days=10), f"{day(12)}T09:00:00Z"
+    clock = Clock(now)
+    with Offline(tmp_path, QUICK, clock=clock) as daemon:
+        daemon.add(events)
+        daemon.revise()
+        before = daemon.newest()
+        for instant in ("2031-01-01T00:00:00Z", now):
+            clock.set(instant)
+            daemon.revise()
+        assert content(daemon.newest()) == content(before)
+        assert_revisions_are_sound(daemon.issued())
 
 
 def test_revisions_are_spaced_out_but_a_new_day_never_waits(tmp_path):

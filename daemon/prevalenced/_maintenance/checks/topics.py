@@ -12,7 +12,7 @@ from prevalenced._kafka.errors import AccessError, MissingTopicError
 from prevalenced._kafka.inspection import Inspector, Retention
 from prevalenced._maintenance.checks.finding import Finding, caught, failure, ok, warning
 from prevalenced._maintenance.checks.retention import dead_letter_retention, input_retention, output_retention
-from prevalenced._service.continuity import find_deletions, find_recreation
+from prevalenced._service.continuity import find_gaps
 from prevalenced._settings.root import Settings
 from prevalenced._settings.service import KafkaSettings
 from prevalenced._store.store import Store
@@ -108,8 +108,7 @@ class TopicChecks:
         elif late and store is None:
             yield failure(f"{text} A new store would halt. Restore a backup, or run the daemon and then `accept-gap`.")
         elif store is not None and not store.gaps.waiting():
-            recreation = find_recreation(store, reader, topic, partitions)
-            if gaps := [recreation] if recreation else find_deletions(store, reader, topic, partitions):
+            if gaps := find_gaps(store, reader, topic, partitions, followed=partitions):
                 yield failure(f"The daemon will halt, and record this. {gaps[0].describe()}")
             elif late:
                 yield warning(f"{text} The store has those events, but cannot be rebuilt. Make regular backups.")

@@ -1,0 +1,91 @@
+"""What a cluster of several brokers does and the test broker does not, planted in the gateway's answers."""
+
+import itertools
+import time
+from contextlib import closing
+
+import pytest
+from kafka import errors
+from kafka.protocol.consumer import ListOffsetsResponse, OffsetCommitResponse, OffsetFetchResponse
+from kafka.protocol.metadata import FindCoordinatorResponse, MetadataResponse
+
+from prevalenced._kafka.cluster import Cluster
+from prevalenced._kafka.reader import Reader
+from prevalenced._settings.load import settings_from
+
+COORDINATOR_FAULTS = [errors.NotCoordinatorError, errors.CoordinatorLoadInProgressError]
+
+
+@pytest.fixture
+def server(gateway):
+    return gateway()
+
+
+@pytest.fixture
+def kafka(server, topics):
+    own = {"kafka.bootstrap_servers": server.address, "kafka.timeout_seconds": 5}
+    return settings_from(topics.settings | own).kafka
+
+
+def fail_partitions(response, error):
+    for topic in response.topics:
+        for partition in topic.partitions:
+            partition.error_code = error.errno
+
+
+@pytest.mark.parametrize("error", [errors.NotLeaderForPartitionError, errors.UnknownTopicOrPartitionError])
+def test_offsets_are_found_after_a_leader_has_moved(error, server, kafka, topics):
+    topics.produce([b"{}"], partition=1)
+    with closing(Reader(kafka, fetch_wait_ms=10)) as reader:
+        assert reader.ends(topics.input, [0, 1]) == {0: 0, 1: 1}
+        # Lets the client finish with the metadata that it asked for at its start.
+        time.sleep(0.3)
+        # The old leader refuses until the client has asked who leads now.
+        server.faults[ListOffsetsResponse] = lambda response: fail_partitions(response, error)
+        server.faults[MetadataResponse] = lambda response: server.faults.clear()
+        assert reader.ends(topics.input, [0, 1]) == {0: 0, 1: 1}
+
+
+@pytest.mark.parametrize("error", [errors.UnknownTopicOrPartitionError, errors.LeaderNotAvailableError])
+def test_a_broker_that_has_not_yet_heard_of_a_new_topic_is_asked_again(error, server, kafka, topics):
+    answers = itertools.count()
+
+    def lag(response):
+        for topic in response.topics:
+            if topic.name == topics.output and next(answers) < 2:
+                topic.error_code, topic.partitions = error.errno, []
+
+    with closing(Cluster(kafka)) as cluster:
+        assert cluster.ensure(topics.output)
+        server.faults[MetadataResponse] = lag
+        assert cluster.partitions(topics.output) == [0]
+
+
+@pytest.mark.parametrize("error", COORDINATOR_FAULTS)
+def test_offsets_are_committed_after_the_coordinator_has_moved(error, server, kafka):
+    with closing(Cluster(kafka)) as cluster:
+        assert cluster.commit({0: 1})
+        server.faults[OffsetCommitResponse] = lambda response: fail_partitions(response, error)
+        server.faults[FindCoordinatorResponse] = lambda response: server.faults.clear()
+        assert cluster.commit({0: 2})
+
+
+@pytest.mark.parametrize("error", COORDINATOR_FAULTS)
+def test_offsets_are_listed_after_the_coordinator_has_moved(error, server, kafka):
+    def refuse(response):
+        for group in response.groups or [response]:
+            group.error_code = error.errno
+
+    with closing(Cluster(kafka)) as cluster:
+        assert cluster.commit({0: 1})
+        server.faults[OffsetFetchResponse] = refuse
+        server.faults[FindCoordinatorResponse] = lambda response: server.faults.clear()
+        assert cluster.committed() == {0: (1, "")}
+
+
+def test_a_commit_is_given_up_while_the_coordinator_stays_away(server, kafka):
+    server.faults[OffsetCommitResponse] = lambda response: fail_partitions(
+        response, errors.CoordinatorNotAvailableError
+    )
+    with closing(Cluster(kafka)) as cluster:
+        assert not cluster.commit({0: 1})
