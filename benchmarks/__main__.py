@@ -8,6 +8,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from benchmarks import daemon, files, history, streaming
 from benchmarks.measuring import Bench
+from prevalenced._cli.logs import configure_logs
 
 MEASURES = {
     "catch-up": streaming.catch_up,
@@ -25,6 +26,7 @@ parser.add_argument("--only", action="append", choices=MEASURES)
 parser.add_argument("--scale", type=float, default=1, help="a share of the full sizes; the targets are for 1")
 parser.add_argument("--quix-python", type=Path, help="a Python that has quixstreams")
 options = parser.parse_args()
+configure_logs("error")
 
 print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores, scale {options.scale:g}\n")
 print("| Measure | Result | Target | Met | Behind it |\n|---|---|---|---|---|")

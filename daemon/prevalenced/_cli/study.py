@@ -23,7 +23,9 @@ def study(
 ) -> None:
     """Measure the estimators' bias, error and coverage in simulations, the paper's among them."""
     if importlib.util.find_spec("matplotlib") is None:
-        raise PrevalencedError("the study needs matplotlib for its figures: pip install 'prevalenced[study]'")
+        raise PrevalencedError(
+            "the study needs matplotlib for its figures. In the checkout, run: pip install '.[study]'"
+        )
     from prevalenced._study.parts import PARTS
     from prevalenced._study.report import Report
     from prevalenced._study.runner import open_runner
