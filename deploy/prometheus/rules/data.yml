@@ -26,6 +26,34 @@ groups:
             `prevalenced rejects` says why.
           runbook: docs/alerts.md#eventsrejected
 
+      # A new word for positive can hide every positive, and still be under 1% of events.
+      - alert: UnknownResultWord
+        expr: |
+          max(
+            increase(prevalenced_rejections_total{reason="unknown_result"}[1d])
+              and prevalenced_rejections_total offset 1d
+            or prevalenced_rejections_total{reason="unknown_result"}
+          ) >= 2
+        for: 10m
+        labels:
+          severity: warning
+          service: prevalenced
+        annotations:
+          summary: >-
+            Results with an unknown word are missing from the estimates. If it means positive, they read low.
+            `prevalenced rejects` shows the word.
+          runbook: docs/alerts.md#unknownresultword
+
+      - alert: AssaysMixed
+        expr: max(prevalenced_notices_total{kind=~"mixed_assays|split_specimen"}) > 0
+        for: 10m
+        labels:
+          severity: warning
+          service: prevalenced
+        annotations:
+          summary: The feed carries several assays, which may be counted wrongly. The daemon's log names the setting.
+          runbook: docs/alerts.md#assaysmixed
+
       - alert: FeedSilent
         expr: time() - max(prevalenced_last_event_timestamp_seconds) > 4 * 86400
         for: 10m

@@ -90,3 +90,36 @@ tests:
           - {labels: '{alertname="BiasDiagnosticOutOfRange",population="bad",diagnostic="overdue_share"}', value: 1}
           - {labels: '{alertname="BiasDiagnosticOutOfRange",population="bad",diagnostic="mass_spread"}', value: 1}
           - {labels: '{alertname="EstimateWarning",population="bad",kind="long_isolation"}', value: 1}
+
+  - name: a new result word is raised however few its events, and forgotten a day after it is mapped
+    interval: 5m
+    input_series:
+      - {series: 'prevalenced_rejections_total{instance="a",reason="unknown_result"}', values: 0x300 1x24 3x400}
+      - {series: 'prevalenced_rejections_total{instance="a",reason="bad_date"}', values: 0+1x724}
+    alert_rule_test:
+      - {alertname: UnknownResultWord, eval_time: 26h, exp_alerts: []}
+      - alertname: UnknownResultWord
+        eval_time: 28h
+        exp_alerts:
+          - exp_labels: {severity: warning, service: prevalenced}
+            exp_annotations:
+              summary: >-
+                Results with an unknown word are missing from the estimates. If it means positive, they read low.
+                `prevalenced rejects` shows the word.
+              runbook: docs/alerts.md#unknownresultword
+      - {alertname: UnknownResultWord, eval_time: 53h, exp_alerts: []}
+
+  - name: mixed assays are raised, and other oddities are not
+    interval: 5m
+    input_series:
+      - {series: 'prevalenced_notices_total{instance="a",kind="similar_ids"}', values: 1x48}
+      - {series: 'prevalenced_notices_total{instance="a",kind="mixed_assays"}', values: 0x24 1x24}
+    alert_rule_test:
+      - {alertname: AssaysMixed, eval_time: 1h, exp_alerts: []}
+      - alertname: AssaysMixed
+        eval_time: 3h
+        exp_alerts:
+          - exp_labels: {severity: warning, service: prevalenced}
+            exp_annotations:
+              summary: The feed carries several assays, which may be counted wrongly. The daemon's log names the setting.
+              runbook: docs/alerts.md#assaysmixed
