@@ -66,6 +66,9 @@ class Intake:
         stream = self._broker.stream
         self._lag.look_ahead(list(stream.positions))
         ends = self._broker.errands.ends(self._topic, self._partitions)
+        if any(position > ends[partition] for partition, position in stream.positions.items()):
+            # The topic has shrunk, and no fetch will be made that could tell us.
+            self.verify()
         self._lag.report(ends, stream.positions)
         try:
             for batch in stream.until({partition: ends[partition] for partition in stream.positions}):

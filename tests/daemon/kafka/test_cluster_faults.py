@@ -89,3 +89,15 @@ def test_a_commit_is_given_up_while_the_coordinator_stays_away(server, kafka):
     )
     with closing(Cluster(kafka)) as cluster:
         assert not cluster.commit({0: 1})
+
+
+@pytest.mark.parametrize("leader", [-1, 999], ids=["none", "unknown"])
+def test_the_written_ends_are_unknown_while_a_partition_has_no_leader_that_we_know(leader, server, kafka):
+    def depose(response):
+        for topic in response.topics:
+            topic.partitions[0].leader_id = leader
+
+    with closing(Cluster(kafka)) as cluster:
+        assert cluster.written_ends([0, 1, 2]) == {0: 0, 1: 0, 2: 0}
+        server.faults[MetadataResponse] = depose
+        assert cluster.written_ends([0, 1, 2]) == {}

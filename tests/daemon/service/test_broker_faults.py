@@ -5,6 +5,7 @@ import json
 import resource
 import shutil
 import signal
+import socket
 import threading
 from pathlib import Path
 
@@ -75,6 +76,45 @@ def test_the_daemon_waits_out_a_broker_that_is_down_at_the_start_or_later(own_br
         own_broker.stop()
         assert_down()
         assert daemon.stop() == 0
+
+
+def test_a_broker_that_is_killed_or_freezes_hangs_nothing(own_broker, tmp_path):
+    topics = Topics(own_broker.address).create()
+    topics.produce(EARLY)
+    with Deployment(topics, tmp_path) as deployment:
+        daemon = deployment.start(settings={"kafka.timeout_seconds": 2}).ready()
+        # It keeps its records, and forgets the daemon's producer.
+        own_broker.process.kill()
+        own_broker.process.wait()
+        own_broker.start()
+        topics.produce(LATE)
+        daemon.wait_for(lambda: content(topics.newest()) == expected(EVENTS))
+
+        daemon.ready()
+        own_broker.process.send_signal(signal.SIGSTOP)
+        try:
+            daemon.wait_for(lambda: daemon.metric("broker_up") == 0)
+            assert daemon.get("/readyz")[0] == 503
+            assert daemon.stop() == 0
+        finally:
+            own_broker.process.send_signal(signal.SIGCONT)
+
+
+def test_a_registry_that_is_down_rejects_nothing_and_lets_nothing_be_published(deployment, run_here):
+    topics = deployment.topics
+    topics.produce([*EARLY, b"\0\0\0\0\1avro", *LATE], partition=0)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        settings = {"input.registry.url": f"http://127.0.0.1:{deaf.getsockname()[1]}", "kafka.timeout_seconds": 1}
+        assert "input.registry.url" in run_here(settings=settings, status=1)
+    assert topics.published() == topics.records(topics.dead) == []
+
+
+def test_a_dead_letter_topic_that_refuses_writes_holds_up_no_estimate_but_fails_the_run(deployment, run_here):
+    topics = deployment.topics.create(deployment.topics.dead, 1, {"max.message.bytes": "100"})
+    topics.produce([b"unusable", *EVENTS])
+    assert "kafka.dead_letter_topic" in run_here(settings={"kafka.timeout_seconds": 1}, status=1)
+    assert content(topics.newest()) == expected(EVENTS)
 
 
 def test_an_idle_daemon_fetches_nothing(broker, deployment):
@@ -169,7 +209,7 @@ def test_deleting_records_that_were_read_is_no_gap_but_a_lost_store_then_needs_a
 
 
 @pytest.mark.parametrize("running", [False, True], ids=["stopped", "running"])
-@pytest.mark.parametrize("refill", [LATE[:5], EVENTS[::-1]], ids=["shorter", "longer"])
+@pytest.mark.parametrize("refill", [LATE[:5], [*LATE, *EVENTS]], ids=["shorter", "longer"])
 def test_a_topic_that_was_made_again_is_noticed(running, refill, deployment):
     topics = deployment.topics
     topics.produce(EARLY, partition=0)

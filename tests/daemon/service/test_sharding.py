@@ -1,5 +1,6 @@
 """A group of daemons that share the partitions gives what one daemon gives."""
 
+import signal
 import time
 
 import pytest
@@ -55,22 +56,21 @@ class Group:
     def partitions_of(self, member):
         return ([[]] + [event["partitions"] for event in member.events("assigned")])[-1]
 
-    def kill(self, member):
-        """Returns a function that waits out the member's session."""
+    def silence(self, member, how=signal.SIGKILL):
+        """Returns a function that drops the member from the group, as the end of its session would."""
         with self.topics.admin() as admin:
             described = admin.describe_groups([self.topics.name])[self.topics.name]["members"]
         (member_id,) = [
             each["member_id"]
             for each in described
-            if sorted(each["member_assignment"]["assigned_partitions"][0]["partitions"]) == self.partitions_of(member)
+            for share in each["member_assignment"]["assigned_partitions"]
+            if sorted(share["partitions"]) == self.partitions_of(member)
         ]
-        member.kill()
+        member.process.send_signal(how)
         self.members.remove(member)
-        expires_at = time.monotonic() + SESSION_SECONDS + 1
 
         def expire():
-            # Apache Kafka has dropped the member by then. noida-db never does, so the test takes that part.
-            time.sleep(max(0, expires_at - time.monotonic()))
+            # Apache Kafka would do it later by itself. noida-db never does.
             with self.topics.admin() as admin:
                 admin.remove_group_members(self.topics.name, [MemberToRemove(member_id=member_id)])
 
@@ -108,7 +108,7 @@ def test_members_come_and_go_under_a_live_feed(group):
     group.wait_until_settled()
     fourth.wait_for(lambda: sorted(name for each in group.members for name in group.exported(each)) == POPULATIONS)
     group.send(next(feed))
-    expire = group.kill(max(group.members[:3], key=lambda member: len(group.exported(member))))
+    expire = group.silence(max(group.members[:3], key=lambda member: len(group.exported(member))))
     for batch in feed:
         group.send(batch)
     group.send([{"person_id": "P1", "population": name, "date": day(1), "result": "positive"} for name in POPULATIONS])
@@ -149,11 +149,38 @@ def test_a_member_waits_for_a_partition_that_nobody_has_read(group):
     group.wait_until_settled()
     home = partition_of("site-0", 6)
     (other,) = [member for member in members if home not in group.partitions_of(member)]
-    expire = group.kill(other)
+    expire = group.silence(other)
 
     events = screening(3, ["site-0"], people=20, days=5)
     group.send(events[::2], partition=(home + 3) % 6)
     group.send(events[1::2])
+    (owner,) = group.members
+    owner.wait_for(lambda: owner.metric("events_total", outcome="accepted") == len(events[1::2]))
+    # Many turns, in any of which it could publish that half.
+    time.sleep(1)
+    assert group.topics.published() == []
     expire()
     group.wait_until_right()
     assert {record["revision"] for record in group.topics.published()} == {1}
+
+
+def test_a_spare_member_takes_over_from_a_frozen_one_which_wakes_to_no_harm(broker, tmp_path):
+    events = screening(4, POPULATIONS[:2], people=20, days=6)
+    with Deployment(Topics(broker).create(partitions=1), tmp_path) as deployment:
+        group = Group(deployment)
+        members = [group.add(), group.add()]
+        for member in members:
+            member.ready()
+        group.send(events[:60])
+        group.wait_until_right()
+        members[0].wait_for(lambda: sorted(map(group.partitions_of, members)) == [[], [0]])
+        frozen = max(members, key=group.partitions_of)
+        group.silence(frozen, signal.SIGSTOP)()
+        group.send(events[60:90])
+        group.wait_until_right()
+
+        frozen.process.send_signal(signal.SIGCONT)
+        group.send(events[90:])
+        group.wait_until_right()
+        frozen.wait_for(lambda: sorted(name for each in members for name in group.exported(each)) == POPULATIONS[:2])
+        assert_revisions_are_sound(group.topics.published())
