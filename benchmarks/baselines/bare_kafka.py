@@ -7,7 +7,12 @@ from kafka import KafkaConsumer, TopicPartition
 
 
 def main(address: str, topic: str, count: int) -> None:
-    consumer = KafkaConsumer(bootstrap_servers=address, auto_offset_reset="earliest", max_poll_records=5000)
+    consumer = KafkaConsumer(
+        bootstrap_servers=address,
+        auto_offset_reset="earliest",
+        max_poll_records=5000,
+        receive_message_max_bytes=2**31 - 1,
+    )
     consumer.assign([TopicPartition(topic, each) for each in consumer.partitions_for_topic(topic)])
     last = {}
     while count > 0:

@@ -13,6 +13,7 @@ app = Application(
     state_dir=state_directory,
     # Its quickest way to keep state.
     use_changelog_topics=False,
+    consumer_extra_config={"receive.message.max.bytes": 2**31 - 1},
     loglevel="ERROR",
 )
 app.dataframe(app.topic(topic)).update(lambda event, state: state.set("last", event["date"]), stateful=True)

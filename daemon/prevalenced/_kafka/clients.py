@@ -25,6 +25,8 @@ def open_consumer(settings: KafkaSettings, *, fetch_max_wait_ms: int = 500, **ov
         # A waiting fetch must end well before it times out.
         "fetch_max_wait_ms": min(fetch_max_wait_ms, int(500 * settings.timeout_seconds)),
         "isolation_level": "read_committed",
+        # noida-db ignores a fetch's size limits, and the client would drop an answer over 100 MB again and again.
+        "receive_message_max_bytes": 2**31 - 1,
         "metrics_enabled": False,
     }
     return _open(KafkaConsumer, settings, **config | overrides)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from functools import cache
+from itertools import repeat
 
 from prevalenced._inputs.encoding import HEADERS, encode_events
 from prevalenced._kafka.cluster import Cluster
@@ -18,14 +18,11 @@ _CHUNK = 20_000
 def send_events(settings: KafkaSettings, cluster: Cluster, batches: Iterable[Events]) -> Iterator[int]:
     """Keys each event by its population, which keeps their order. Yields the number delivered so far."""
     partitions = len(cluster.partitions(settings.input_topic))
-    place = cache(lambda population: (population.encode(), partition_of(population, partitions)))
+    populations_of_rows: dict[str, str] = {}
     delivered = 0
     with closing(Writer(settings)) as writer:
         for events in batches:
-            messages = [
-                Message(key, value, HEADERS, partition)
-                for (key, partition), value in zip(map(place, events.population), encode_events(events), strict=True)
-            ]
+            messages = list(_messages(events, partitions, populations_of_rows))
             for start in range(0, len(messages), _CHUNK):
                 failures = writer.write(settings.input_topic, messages[start : start + _CHUNK])
                 delivered += failures.count(None)
@@ -35,3 +32,13 @@ def send_events(settings: KafkaSettings, cluster: Cluster, batches: Iterable[Eve
                         f"({failure}). Run `prevalenced check`, then send everything again: repeats do no harm."
                     )
                 yield delivered
+
+
+def _messages(events: Events, partitions: int, populations_of_rows: dict[str, str]) -> Iterator[Message]:
+    for named, row, value in zip(events.population, events.row_key or repeat(""), encode_events(events), strict=False):
+        # A deleted source row names no population. It must follow its row, which may be in any partition.
+        population = named or populations_of_rows.get(row, "")
+        if row:
+            populations_of_rows[row] = population
+        for partition in [partition_of(population, partitions)] if population else range(partitions):
+            yield Message(population.encode(), value, HEADERS, partition)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 Outcome: TypeAlias = Literal["accepted", "duplicate", "rejected", "ignored"]
-ErrorKind: TypeAlias = Literal["broker", "publish", "dead_letter", "registry", "estimate", "store", "checkpoint"]
+ErrorKind: TypeAlias = Literal["broker", "publish", "dead_letter", "registry", "estimate", "checkpoint"]
 
 # Why publishing has stopped until an operator acts.
 Halt: TypeAlias = Literal["input_gap"]

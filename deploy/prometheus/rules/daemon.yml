@@ -104,8 +104,8 @@ groups:
           service: prevalenced
         annotations:
           summary: >-
-            A daemon is {{ $value | humanize }} records behind and publishes nothing until it catches up.
-            If the lag is not falling, give it more CPU or shard it.
+            A daemon is {{ $value | humanize }} records behind, and its estimates lack them.
+            If the lag is not falling, look in its log for an open transaction; otherwise it needs more CPU.
           runbook: docs/alerts.md#consumerlagging
 
       - alert: OutboxStuck

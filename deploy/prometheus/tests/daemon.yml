@@ -14,7 +14,7 @@ tests:
       - {series: 'prevalenced_last_caught_up_timestamp_seconds{instance="a"}', values: -20+60x60}
       - {series: 'prevalenced_outbox_age_seconds{instance="a"}', values: 0x19 0+60x9 0x30}
       - {series: 'prevalenced_errors_total{instance="a",kind="broker"}', values: 0+1x60}
-      - {series: 'prevalenced_errors_total{instance="a",kind="store"}', values: 0x60}
+      - {series: 'prevalenced_errors_total{instance="a",kind="checkpoint"}', values: 0x60}
     promql_expr_test:
       - {expr: 'count_over_time(ALERTS{alertstate="firing"}[1h])', eval_time: 1h, exp_samples: []}
 
@@ -61,8 +61,8 @@ tests:
       - {series: 'prevalenced_last_caught_up_timestamp_seconds{instance="a"}', values: 0x60}
       - {series: 'prevalenced_outbox_age_seconds{instance="a"}', values: 0+60x60}
       - {series: 'prevalenced_outbox_age_seconds{instance="b"}', values: 0+60x60}
-      - {series: 'prevalenced_errors_total{instance="a",kind="store"}', values: 0x9 1x50}
-      - {series: 'prevalenced_errors_total{instance="b",kind="store"}', values: 0x9 1x50}
+      - {series: 'prevalenced_errors_total{instance="a",kind="checkpoint"}', values: 0x9 1x50}
+      - {series: 'prevalenced_errors_total{instance="b",kind="checkpoint"}', values: 0x9 1x50}
     promql_expr_test:
       - expr: *firing
         eval_time: 40m
@@ -74,7 +74,7 @@ tests:
           - {labels: '{alertname="PopulationSplit",population="q"}', value: 1}
           - {labels: '{alertname="ConsumerLagging"}', value: 1}
           - {labels: '{alertname="OutboxStuck"}', value: 1}
-          - {labels: '{alertname="DaemonErrors",kind="store"}', value: 1}
+          - {labels: '{alertname="DaemonErrors",kind="checkpoint"}', value: 1}
     alert_rule_test:
       - alertname: PublishingHalted
         eval_time: 5m

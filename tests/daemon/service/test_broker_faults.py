@@ -287,3 +287,13 @@ def test_outrageous_records_are_refused_under_a_cap_on_memory_and_time(broker, t
         range(len(outrageous))
     )
     assert [len(letter.value) for letter in letters if "prevalenced.incomplete" in dict(letter.headers)] == [16384]
+
+
+def test_a_backlog_of_over_100_megabytes_is_read(own_broker, tmp_path):
+    topics = Topics(own_broker.address).create(partitions=1)
+    topics.produce([event | {"note": "x" * 900_000} for event in EVENTS[:120]])
+    with Deployment(topics, tmp_path) as deployment:
+        deployment.run_until_idle()
+    assert content(topics.newest()) == expected(EVENTS[:120])
+    # Stopping it gently would write all that to disk.
+    own_broker.process.kill()

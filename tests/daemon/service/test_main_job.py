@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from collections import defaultdict
 
 import pytest
 from kafka import TopicPartition
@@ -142,3 +143,20 @@ def test_send_sends_nothing_from_a_file_with_too_many_rejected_rows(deployment):
     assert not deployment.topics.records(deployment.topics.input)
     deployment.command("send", "-", "--skip-rejected", input=text)
     assert len(deployment.topics.records(deployment.topics.input)) == 1
+
+
+def test_send_puts_a_deleted_row_where_its_row_is(deployment):
+    def sent(*events):
+        deployment.command("send", "-", input="".join(json.dumps(event) + "\n" for event in events))
+        places = defaultdict(set)
+        for record in deployment.topics.records(deployment.topics.input):
+            event = json.loads(record.value)
+            places[event["source_row"], event.get("type", "test")].add(record.partition)
+        return places
+
+    names = [f"site-{number}" for number in range(6)]
+    test = {"person_id": "A", "date": "2025-01-06", "result": "positive"}
+    rows = [test | {"population": name, "source_row": name} for name in names]
+    places = sent(*rows, *({"type": "delete_row", "source_row": name} for name in [*names, "sent earlier"]))
+    assert all(places[name, "delete_row"] == places[name, "test"] for name in names)
+    assert places["sent earlier", "delete_row"] == {0, 1, 2}
