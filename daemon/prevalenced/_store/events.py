@@ -5,14 +5,19 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from prevalence_estimators.arrays import Ints
 from prevalenced._model.events import Kind, Result
 from prevalenced._model.rows import BEFORE_ALL_DAYS, COLUMNS, IDENTITY, NO_CLUSTER, NO_POPULATION, Rows
 from prevalenced._store.history import StoredHistory, rows_sharing
 
 # A repeat changes nothing, unless it is a recovered reject that had in fact arrived first.
 _INSERT = f"""
-    INSERT INTO events VALUES ({", ".join("?" * len(COLUMNS))}) ON CONFLICT ({", ".join(IDENTITY)})
+    INSERT INTO events VALUES {{}} ON CONFLICT ({", ".join(IDENTITY)})
     DO UPDATE SET arrival = excluded.arrival WHERE excluded.arrival < arrival"""
+_ONE_ROW = f"({', '.join('?' * len(COLUMNS))})"
+# A statement costs more than a row does, so most rows go in this many at a time.
+_ROWS_AT_ONCE = 50
+_INSERT_ONE, _INSERT_MANY = (_INSERT.format(", ".join([_ONE_ROW] * count)) for count in (1, _ROWS_AT_ONCE))
 _INSERT_CLUSTER = """
     INSERT INTO clusters VALUES (?, ?, ?, ?) ON CONFLICT (population, person)
     DO UPDATE SET day = excluded.day, bucket = excluded.bucket WHERE (excluded.day, excluded.bucket) < (day, bucket)"""
@@ -41,13 +46,13 @@ class EventLog:
             return added
         # In the table's order, which is much the quickest. The sort is stable, so a repeat follows its original.
         rows = rows[np.lexsort((rows["person"], rows["day"], rows["population"]))]
-        values = list(zip(*(rows[column].tolist() for column in COLUMNS), strict=True))
+        values = np.column_stack([rows[column] for column in COLUMNS])
         starts = np.flatnonzero(np.diff(rows["population"], prepend=-1) | np.diff(rows["day"], prepend=-1))
         has_results = np.maximum.reduceat(rows["result"], starts) != Result.NONE
         fresh = np.zeros(len(rows), np.bool_)
         for start, stop, results in zip(starts.tolist(), [*starts[1:].tolist(), len(rows)], has_results, strict=True):
-            if count := self._db.executemany(_INSERT, values[start:stop]).rowcount:
-                population, day = values[start][:2]
+            if count := self._insert(values[start:stop]):
+                population, day = values[start, :2].tolist()
                 fresh[start:stop] = True
                 added.count += count
                 added.changed_from.setdefault(population, day)
@@ -68,6 +73,11 @@ class EventLog:
             self._db.execute("DELETE FROM events WHERE person = ?", (person,))
             self._db.execute("DELETE FROM clusters WHERE person = ?", (person,))
         return sum(counts.values()), dict.fromkeys(counts, BEFORE_ALL_DAYS)
+
+    def _insert(self, values: Ints) -> int:
+        whole = len(values) - len(values) % _ROWS_AT_ONCE
+        many = self._db.executemany(_INSERT_MANY, values[:whole].reshape(-1, _ROWS_AT_ONCE * len(COLUMNS)).tolist())
+        return many.rowcount + self._db.executemany(_INSERT_ONE, values[whole:].tolist()).rowcount
 
     def _keep_superseding(self, person: int) -> None:
         """A source row that was moved to this person must not fall back to the one it named by mistake."""

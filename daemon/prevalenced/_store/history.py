@@ -12,7 +12,8 @@ from prevalenced._model.rows import AFTER_ALL_DAYS, BEFORE_ALL_DAYS, COLUMNS, RO
 from prevalenced._timeline.history import Clusters
 from prevalenced._timeline.resolution import are_valid_tests, standing
 
-_SELECT = f"SELECT {', '.join(COLUMNS)} FROM events"
+# A column as one text is read in half the time that Python takes to make a tuple of each row.
+_SELECT = f"SELECT count(*), {', '.join(f'group_concat({column})' for column in COLUMNS)} FROM events"
 _WINDOW = "population = ? AND day BETWEEN ? AND ?"
 _NEXT_RESULT = "SELECT day FROM events WHERE population = ? AND day {} ? AND result >= ? ORDER BY day {} LIMIT 1"
 _CLUSTER = np.dtype([("person", np.int64), ("bucket", np.int16)])
@@ -29,7 +30,7 @@ def rows_sharing(
     if not len(wanted):
         return np.empty(0, ROW)
     query = f"{_SELECT} WHERE {column} != 0 AND {column} IN (SELECT value FROM json_each(?)) AND NOT ({_WINDOW})"
-    return np.fromiter(db.execute(query, (msgspec.json.encode(np.sort(wanted).tolist()).decode(), *outside)), ROW)
+    return _rows_from(db.execute(query, (msgspec.json.encode(np.sort(wanted).tolist()).decode(), *outside)))
 
 
 class StoredHistory:
@@ -46,7 +47,7 @@ class StoredHistory:
         if (probed := self._probed.pop((first_day, last_day), None)) is not None:
             return probed
         window = (self._population, first_day, last_day)
-        own = np.fromiter(self._db.execute(f"{_SELECT} WHERE {_WINDOW}", window), ROW)
+        own = _rows_from(self._db.execute(f"{_SELECT} WHERE {_WINDOW}", window))
         if not len(own):
             return own
         rows = _with(own, rows_sharing(self._db, "specimen", own["specimen"], window))
@@ -74,6 +75,15 @@ class StoredHistory:
                 self._probed[day, day] = rows
                 return day
         return None
+
+
+def _rows_from(cursor: sqlite3.Cursor) -> Rows:
+    ((count, *texts),) = cursor.fetchall()
+    rows = np.empty(count, ROW)
+    if count:
+        for column, text in zip(COLUMNS, texts, strict=True):
+            rows[column] = np.fromstring(text, np.int64, sep=",").reshape(count)
+    return rows
 
 
 def _with(rows: Rows, more: Rows) -> Rows:
