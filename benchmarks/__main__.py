@@ -17,7 +17,8 @@ MEASURES = {
     "growth": files.growth,
     "day-700": history.day_700,
     "year": history.after_a_year,
-    "populations": daemon.many_populations,
+    "populations-from-store": daemon.populations_from_store,
+    "populations-from-topic": daemon.populations_from_topic,
     "at-rest": daemon.at_rest,
 }
 

@@ -3,7 +3,7 @@
 import os
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 from pathlib import Path
 from statistics import median
@@ -11,8 +11,10 @@ from statistics import median
 from benchmarks.measuring import Bench, Result, prevalenced
 from benchmarks.programme import SETTINGS, as_json, days_of
 from prevalenced._demo.local_broker import LocalBroker
+from prevalenced._model.events import Record
 from tests.support.broker import Topics
 from tests.support.deployment import Deployment
+from tests.support.offline import Offline
 from tests.support.processes import DaemonProcess
 
 _IDLE_SECONDS = 60
@@ -44,25 +46,48 @@ def _scrape_until_ready(daemon: DaemonProcess) -> list[float]:
     return seconds
 
 
-def many_populations(bench: Bench) -> Iterator[Result]:
+def _many_populations(
+    bench: Bench, source: str, load: Callable[[Deployment, Iterator[list[bytes]]], None]
+) -> Iterator[Result]:
     count = bench.sized(1000)
     with (
         LocalBroker(bench.directory / "broker") as broker,
         Deployment(Topics(broker.address).create(), bench.directory) as site,
     ):
         programmes = (days_of(200, 70, f"site-{number}", seed=number) for number in range(count))
-        for day in zip(*programmes, strict=True):
-            site.topics.produce(as_json(list(chain.from_iterable(day))))
+        load(site, (as_json(list(chain.from_iterable(day))) for day in zip(*programmes, strict=True)))
         began = time.perf_counter()
         daemon = site.start(settings=SETTINGS)
         scrapes = _scrape_until_ready(daemon)
         seconds = time.perf_counter() - began
         assert daemon.metric("estimates_published_total") == 70 * count
-        detail = f"Replayed ten weeks in {seconds:.0f} s; the store is {daemon.metric('store_bytes') / 1e9:.2f} GB"
-        yield Result("1,000 populations of 200: peak memory", _peak_gigabytes(daemon), " GB", detail, at_most=1)
+        detail = f"Ten weeks took {seconds:.0f} s; the store is {daemon.metric('store_bytes') / 1e9:.2f} GB"
+        measure = f"1,000 populations of 200, replayed from the {source}: peak memory"
+        yield Result(measure, _peak_gigabytes(daemon), " GB", detail, at_most=1)
         detail = f"The median of {len(scrapes)} was {median(scrapes):.3f} s"
-        yield Result("Their slowest scrape during the replay", max(scrapes), " s", detail, at_most=1)
-        yield Result("Their daemon when idle", _idle_percent(daemon), "% of a core", "")
+        yield Result("The slowest scrape meanwhile", max(scrapes), " s", detail, at_most=1)
+        yield Result("That daemon when idle", _idle_percent(daemon), "% of a core", "")
+
+
+def populations_from_topic(bench: Bench) -> Iterator[Result]:
+    """As after a lost store."""
+
+    def load(site: Deployment, days: Iterator[list[bytes]]) -> None:
+        for values in days:
+            site.topics.produce(values)
+
+    return _many_populations(bench, "topic", load)
+
+
+def populations_from_store(bench: Bench) -> Iterator[Result]:
+    """As after a change of settings."""
+
+    def load(site: Deployment, days: Iterator[list[bytes]]) -> None:
+        with Offline(site.store, SETTINGS) as daemon:
+            for values in days:
+                daemon.add([Record(0, 0, -1, None, value, []) for value in values])
+
+    return _many_populations(bench, "store", load)
 
 
 def at_rest(bench: Bench) -> Iterator[Result]:
