@@ -37,7 +37,9 @@ def group(broker, tmp_path_factory):
     directory = tmp_path_factory.mktemp("group")
     with Deployment(Topics(broker).create(partitions=2), directory) as deployment:
         send_programmes(deployment)
-        members = [deployment.start(settings={"kafka.sharded": True, "store.path": directory / name}) for name in "ab"]
+        members = [
+            deployment.start(settings={"kafka.sharded": True, "store.path": directory / name}).ready() for name in "ab"
+        ]
         with prometheus(directory / "prometheus", members) as metrics:
             for expression in (
                 "count(count by (instance) (count_over_time(prevalenced_tests[1m]) >= 3)) == 2",

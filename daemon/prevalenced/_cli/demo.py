@@ -22,7 +22,7 @@ def demo(config: Config = None, assignments: Assignments = None) -> None:
 
     wishes = settings_of(config, assignments)
     configure_logs("error")
-    for name in ("SIGTERM", "SIGHUP"):
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.default_int_handler)
     say("Starting a local broker and the daemon.")

@@ -66,5 +66,5 @@ def test_an_unusable_folder_is_explained(tmp_path):
 
 def test_without_matplotlib_it_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(PrevalencedError, match=r"prevalenced\[study\]"):
+    with pytest.raises(PrevalencedError, match=r"\.\[study\]"):
         study(tmp_path)

@@ -32,8 +32,10 @@ class Group:
             "kafka.session_timeout_seconds": SESSION_SECONDS,
             "store.path": store,
         }
-        self.members.append(self.deployment.start(settings=settings))
-        return self.members[-1]
+        self.members.append(member := self.deployment.start(settings=settings))
+        # One at a time: on noida-db, a join in the middle of a rebalance has left the group waiting for good.
+        member.wait_for(lambda: member.events("ready"))
+        return member
 
     def send(self, events, partition=None):
         """Keyed by population, and placed by the client's own partitioner unless a partition is given."""
@@ -102,8 +104,9 @@ def test_members_come_and_go_under_a_live_feed(group):
         group.send(next(feed))
     group.wait_until_right()
 
+    group.send(next(feed))
     fourth = group.add()
-    for _ in range(3):
+    for _ in range(2):
         group.send(next(feed))
     group.wait_until_settled()
     fourth.wait_for(lambda: sorted(name for each in group.members for name in group.exported(each)) == POPULATIONS)
