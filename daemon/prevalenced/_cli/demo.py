@@ -22,6 +22,7 @@ def demo(config: Config = None, assignments: Assignments = None) -> None:
 
     wishes = settings_of(config, assignments)
     configure_logs("error")
+    # SIGINT too, which a shell tells a background job to ignore.
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.default_int_handler)

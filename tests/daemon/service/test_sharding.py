@@ -172,8 +172,6 @@ def test_a_spare_member_takes_over_from_a_frozen_one_which_wakes_to_no_harm(brok
     with Deployment(Topics(broker).create(partitions=1), tmp_path) as deployment:
         group = Group(deployment)
         members = [group.add(), group.add()]
-        for member in members:
-            member.ready()
         group.send(events[:60])
         group.wait_until_right()
         members[0].wait_for(lambda: sorted(map(group.partitions_of, members)) == [[], [0]])
