@@ -1,6 +1,8 @@
 # Each target sets up what it needs, in .venv. Only Python 3.11 or later and make are required.
 PYTHON ?= python3
 VENV ?= .venv
+# Many tests wait on a broker or a browser, so this suits even two cores.
+WORKERS ?= 4
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
@@ -10,7 +12,7 @@ demo: $(VENV)/.demo
 	@$(BIN)/prevalenced demo
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest --numprocesses auto --dist loadfile $(TESTS)
+	$(BIN)/python -m pytest --numprocesses $(WORKERS) --dist loadfile $(TESTS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -39,7 +41,7 @@ test-newest: RESOLUTION := highest
 test-oldest test-newest: $(VENV)/.uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)-$@
 	$(BIN)/uv pip install --quiet --python $(VENV)-$@ --resolution $(RESOLUTION) --editable '.[demo,study]' --group test
-	$(VENV)-$@/bin/python -m pytest --numprocesses auto --dist loadfile $(TESTS)
+	$(VENV)-$@/bin/python -m pytest --numprocesses $(WORKERS) --dist loadfile $(TESTS)
 
 constraints: $(VENV)/.uv
 	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --group test --group lint --universal --python-version 3.11 \
